@@ -1,0 +1,1 @@
+"""Instruments: transports, drivers by role, and their emulators. No physics."""

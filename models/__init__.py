@@ -1,0 +1,1 @@
+"""Physics: pure NumPy and SciPy, no I/O. SI, x east, y north, z up, exp(+iwt)."""

@@ -1,0 +1,1 @@
+"""Radio waves guided along tunnels and coal seams."""

@@ -1,0 +1,1 @@
+"""Low-frequency induction through the earth."""

@@ -1,0 +1,1 @@
+"""Scattering of radio waves by a tunnel between boreholes."""

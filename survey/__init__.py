@@ -1,0 +1,1 @@
+"""The application. Programs import `survey.api`; every other module is internal."""
