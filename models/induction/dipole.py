@@ -1,0 +1,128 @@
+"""A small loop in a layered earth and its field in the air, or the reverse (Wait 1971, 1972).
+
+Points are (east, north, up) in metres, with the ground at z = 0. Fields are H in A/m with the time
+factor exp(+iwt). A frequency of zero gives the static field. The loop counts as small beyond about
+ten of its radii; the rock must be non-magnetic, with conductivity >> w * permittivity.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from models.arrays import ComplexArray, FloatArray
+from models.errors import GeometryError
+from models.induction.earth import EarthResponse, Kernels, LayeredEarth
+from models.induction.hankel import HankelTransform
+
+
+class Coupling(NamedTuple):
+    """The up-link tensor and its derivatives.
+
+    Each ends in the axes (surface point, field component, moment component). Swapping the last
+    two gives the down-link.
+    """
+
+    tensor: ComplexArray
+    by_buried_position: ComplexArray  # First axis: x, y, z. Per metre.
+    by_surface_position: ComplexArray
+    by_log_conductivity: ComplexArray  # First axis: layer.
+
+
+def as_points(points_m: ArrayLike) -> FloatArray:
+    """Return one point or many as an (N, 3) array."""
+    points = np.asarray(points_m, float)
+    if points.ndim == 0 or points.shape[-1] != 3 or points.size == 0:
+        raise GeometryError(f"Points of shape {points.shape} are not x, y, z. Give three values.")
+    return points.reshape(-1, 3)
+
+
+class _Link:
+    """What the field and its derivatives share."""
+
+    def __init__(
+        self, buried_m: ArrayLike, surface_m: ArrayLike, earth: LayeredEarth, frequency_hz: complex
+    ) -> None:
+        buried, surface = as_points(buried_m)[0], as_points(surface_m)
+        self.depth_m = -float(buried[2])
+        self.x, self.y = surface[:, 0] - buried[0], surface[:, 1] - buried[1]
+        self.transform = HankelTransform(np.hypot(self.x, self.y), surface[:, 2], self.depth_m)
+        self.k = self.transform.wavenumbers_per_m
+        self.response = EarthResponse(earth, frequency_hz, self.k)
+        self.kernels = self.response.kernels(self.depth_m)
+
+    def tensor(self, kernels: Kernels) -> ComplexArray:
+        """Minus the gradient of the potential mz I0[kT] + (m.r) I1[S]."""
+        (t, s), k, x, y = kernels, self.k, self.x, self.y
+        p, n, w = self.transform(1, np.array([k * t, k * s, s]))
+        bend = self.transform(2, s)
+        tensor = np.empty((*p.shape, 3, 3), complex)
+        tensor[..., 0, 0], tensor[..., 1, 1] = x * x * bend - w, y * y * bend - w
+        tensor[..., 0, 1] = tensor[..., 1, 0] = x * y * bend
+        tensor[..., 0, 2], tensor[..., 1, 2] = x * p, y * p
+        tensor[..., 2, 0], tensor[..., 2, 1] = x * n, y * n
+        tensor[..., 2, 2] = self.transform(0, k * k * t)
+        return tensor
+
+    def gradient(self) -> ComplexArray:
+        """The tensor's derivatives at the surface point: symmetric and without trace."""
+        (t, s), k, x, y = self.kernels, self.k, self.x, self.y
+        p, n, q = self.transform(1, np.array([k * t, k * s, k * k * t]))
+        p2, n2, w2 = self.transform(2, np.array([k * t, k * s, s]))
+        w3 = self.transform(3, s)
+        xxy, xyy = y * (w2 - x * x * w3), x * (w2 - y * y * w3)
+        xx = np.array([x * (3 * w2 - x * x * w3), xxy, p - x * x * p2])
+        yy = np.array([xyy, y * (3 * w2 - y * y * w3), p - y * y * p2])
+        xy = np.array([xxy, xyy, -x * y * p2])
+        xz = np.array([n - x * x * n2, -x * y * n2, -x * q])
+        yz = np.array([xz[1], n - y * y * n2, -y * q])
+        return np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, -xx - yy]]).transpose(0, 3, 1, 2)
+
+
+def uplink_tensor(
+    buried_m: ArrayLike, surface_m: ArrayLike, *, earth: LayeredEarth, frequency_hz: complex
+) -> ComplexArray:
+    """Return (N, 3, 3): H at each surface point (rows) for unit buried moments (columns)."""
+    link = _Link(buried_m, surface_m, earth, frequency_hz)
+    return link.tensor(link.kernels)
+
+
+def uplink_coupling(
+    buried_m: ArrayLike, surface_m: ArrayLike, *, earth: LayeredEarth, frequency_hz: complex
+) -> Coupling:
+    """Return the up-link tensor with its analytic derivatives."""
+    link = _Link(buried_m, surface_m, earth, frequency_hz)
+    deeper = link.response.by_depth(link.depth_m, link.kernels)
+    layers = link.response.by_log_conductivity(link.depth_m)
+    parts = zip(link.kernels, deeper, layers, strict=True)
+    tensors = link.tensor(Kernels(*(np.vstack(part) for part in parts)))
+    gradient = link.gradient()
+    return Coupling(
+        tensors[0], -np.concatenate([gradient[:2], tensors[1:2]]), gradient, tensors[2:]
+    )
+
+
+def uplink_dipole_h(
+    source_m: ArrayLike,
+    moment_am2: ArrayLike,
+    receivers_m: ArrayLike,
+    *,
+    earth: LayeredEarth,
+    frequency_hz: complex,
+) -> ComplexArray:
+    """Return (N, 3): H at receivers on or above the ground from one buried dipole."""
+    tensor = uplink_tensor(source_m, receivers_m, earth=earth, frequency_hz=frequency_hz)
+    return np.asarray(tensor.reshape(-1, 3) @ np.asarray(moment_am2)).reshape(-1, 3)
+
+
+def downlink_dipole_h(
+    sources_m: ArrayLike,
+    moments_am2: ArrayLike,
+    receiver_m: ArrayLike,
+    *,
+    earth: LayeredEarth,
+    frequency_hz: complex,
+) -> ComplexArray:
+    """Return (N, 3): H at one buried receiver from each dipole on or above the ground."""
+    tensor = uplink_tensor(receiver_m, sources_m, earth=earth, frequency_hz=frequency_hz)
+    return np.asarray((np.asarray(moments_am2)[..., None] * tensor).sum(axis=-2))

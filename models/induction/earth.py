@@ -1,0 +1,142 @@
+"""A flat, layered, non-magnetic earth and its kernels in horizontal wavenumber.
+
+T(k) is the TE field at depth h for a unit wave coming down from the air, and S = -(dT/dh)/k
+(Wait and Spies 1971; Wait and Hill 1980). Both are exp(-kh) in an insulator. The time factor is
+exp(+iwt), and displacement currents are neglected.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from models.arrays import ComplexArray, FloatArray, IntArray
+from models.constants import MU_0
+from models.errors import GeometryError, ModelError
+
+
+@dataclass(frozen=True)
+class LayeredEarth:
+    """Conductivities from the top down, and the depths of the boundaries between them."""
+
+    conductivities_s_m: tuple[float, ...]
+    interface_depths_m: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        if len(self.conductivities_s_m) != len(self.interface_depths_m) + 1:
+            raise ModelError(
+                f"{len(self.conductivities_s_m)} conductivities and "
+                f"{len(self.interface_depths_m)} interface depths do not make an earth. "
+                "Give one more conductivity than depths: the last layer has no bottom."
+            )
+        if not all(0 <= value < math.inf for value in self.conductivities_s_m):
+            raise ModelError("A conductivity is negative or not a number. Give each in S/m.")
+        if not all(a < b for a, b in pairwise((0.0, *self.interface_depths_m, math.inf))):
+            raise ModelError("Interface depths must be positive and increase. List them top down.")
+
+    @classmethod
+    def half_space(cls, conductivity_s_m: float) -> Self:
+        return cls((conductivity_s_m,))
+
+    def layer_at(self, depth_m: ArrayLike) -> IntArray:
+        """Return the index of the layer at each depth; a boundary belongs to the layer above."""
+        return np.searchsorted(np.asarray(self.interface_depths_m), np.asarray(depth_m, float))
+
+    def propagation_squared(self, frequency_hz: complex) -> ComplexArray:
+        """Return g^2 = i w mu0 sigma for each layer, in 1/m^2."""
+        return 2j * math.pi * frequency_hz * MU_0 * np.asarray(self.conductivities_s_m, complex)
+
+
+def induction_number(conductivity_s_m: float, frequency_hz: float, depth_m: float) -> float:
+    """Return Wait's H = |g| h. Conduction matters little below about 0.3."""
+    return math.sqrt(2 * math.pi * frequency_hz * MU_0 * conductivity_s_m) * depth_m
+
+
+class Kernels(NamedTuple):
+    """T and S, or one derivative of each. The last axis runs over wavenumber."""
+
+    t: ComplexArray
+    s: ComplexArray
+
+
+class EarthResponse:
+    """The kernels of one earth at one frequency, for any depth.
+
+    A complex frequency s/(2 pi i) gives the Laplace transform at s. Wavenumbers are a
+    one-dimensional array of positive values.
+    """
+
+    def __init__(
+        self, earth: LayeredEarth, frequency_hz: complex, wavenumbers_per_m: FloatArray
+    ) -> None:
+        self._earth, self._k = earth, wavenumbers_per_m
+        self._g2 = earth.propagation_squared(frequency_hz)[:, None]
+        self._u = u = np.sqrt(self._k**2 + self._g2)
+        self._tops_m = np.array((0.0, *earth.interface_depths_m))
+        self._thickness_m = np.zeros(len(u))
+        self._thickness_m[:-1] = self._tops_m[1:] - self._tops_m[:-1]
+        self._crossing = np.exp(-u[:-1] * self._thickness_m[:-1, None])
+        # Per layer: the reflection at its bottom, the same seen from its top, and its admittance.
+        self._r, self._e, self._y = r, e, y = np.zeros_like(u), np.zeros_like(u), u.copy()
+        for j in reversed(range(len(u) - 1)):
+            r[j] = (u[j] - y[j + 1]) / (u[j] + y[j + 1])
+            e[j] = r[j] * self._crossing[j] ** 2
+            y[j] = u[j] * (1 - e[j]) / (1 + e[j])
+        steps = 1 / (1 + e)
+        steps[0] *= 2 * self._k / (self._k + y[0])
+        steps[1:] *= self._crossing * (1 + r[:-1])
+        self._amplitude = np.cumprod(steps, axis=0)
+
+    @property
+    def surface_reflection(self) -> ComplexArray:
+        """The TE reflection coefficient seen from the air, (k - Y)/(k + Y)."""
+        return np.asarray((self._k - self._y[0]) / (self._k + self._y[0]))
+
+    def kernels(self, depth_m: ArrayLike) -> Kernels:
+        """Return T and S, each of shape depth.shape + (wavenumbers,)."""
+        layer, down_m, up_m = self._paths(depth_m)
+        u, amplitude = self._u[layer], self._amplitude[layer]
+        down = amplitude * np.exp(-u * down_m)
+        up = amplitude * self._r[layer] * np.exp(-u * up_m) if len(self._u) > 1 else 0.0
+        return Kernels(down + up, (down - up) * u / self._k)
+
+    def by_depth(self, depth_m: ArrayLike, kernels: Kernels) -> Kernels:
+        """Return the derivatives, per metre of depth, of the kernels found at that depth."""
+        u = self._u[self._earth.layer_at(depth_m)]
+        return Kernels(-self._k * kernels.s, -(u**2) * kernels.t / self._k)
+
+    def by_log_conductivity(self, depth_m: ArrayLike) -> Kernels:
+        """Return derivatives by ln(conductivity) of each layer, along a new first axis."""
+        layer, down_m, up_m = self._paths(depth_m)
+        du, dr, dlog = (change[:, layer] for change in self._layer_changes())
+        u, r, amplitude = self._u[layer], self._r[layer], self._amplitude[layer]
+        down, echo = amplitude * np.exp(-u * down_m), amplitude * np.exp(-u * up_m)
+        d_down = down * (dlog - down_m * du)
+        d_up = echo * (r * (dlog - up_m * du) + dr)
+        return Kernels(d_down + d_up, (du * (down - r * echo) + u * (d_down - d_up)) / self._k)
+
+    def _paths(self, depth_m: ArrayLike) -> tuple[IntArray, FloatArray, FloatArray]:
+        """Each depth's layer, and the way to it from the layer's top: direct and by the bottom."""
+        depth = np.asarray(depth_m, float)
+        if not (depth >= 0).all():
+            raise GeometryError("A buried point lies above the ground. Depth is positive down.")
+        layer = self._earth.layer_at(depth)
+        down_m = (depth - self._tops_m[layer])[..., None]
+        return layer, down_m, np.abs(2 * self._thickness_m[layer][..., None] - down_m)
+
+    def _layer_changes(self) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
+        """Changes of u, r and ln(amplitude), indexed by changed layer, layer and wavenumber."""
+        u, r, e, y, d = self._u, self._r, self._e, self._y, self._thickness_m
+        du = np.eye(len(u))[:, :, None] * (self._g2 / (2 * u))
+        dr, de, dy = np.zeros_like(du), np.zeros_like(du), du[:, -1]
+        for j in reversed(range(len(u) - 1)):
+            dr[:, j] = (y[j + 1] * du[:, j] - u[j] * dy) * (2 / (u[j] + y[j + 1]) ** 2)
+            de[:, j] = self._crossing[j] ** 2 * (dr[:, j] - 2 * d[j] * r[j] * du[:, j])
+            dy = du[:, j] * (y[j] / u[j]) - de[:, j] * (2 * u[j] / (1 + e[j]) ** 2)
+        steps = de * (-1 / (1 + e))
+        steps[:, 0] -= dy / (self._k + y[0])
+        steps[:, 1:] += dr[:, :-1] * (1 / (1 + r[:-1])) - d[:-1, None] * du[:, :-1]
+        return du, dr, np.cumsum(steps, axis=1)
