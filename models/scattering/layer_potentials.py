@@ -1,0 +1,99 @@
+"""The Helmholtz layer potentials on closed curves, by the Nystrom method of Kress (1991).
+
+The unknowns are the field at each node and its flux: the outward slope times the node's length.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+from scipy.interpolate import CubicSpline
+from scipy.linalg import block_diag, circulant
+
+from models.arrays import ComplexArray, FloatArray
+from models.scattering.outline import Nodes
+
+# J grows exponentially in a lossy medium, so its logarithmic term is faded out beyond this loss.
+_FADE_NEPERS = 7.0
+
+
+@dataclass(frozen=True)
+class Potentials:
+    """Matrices that give the field or the flux on every curve from sources on every curve."""
+
+    single: ComplexArray  # flux to field; symmetric
+    double: ComplexArray  # field to field; its transpose takes flux to flux
+    hypersingular: ComplexArray  # field to flux
+
+
+def layer_potentials(curves: list[Nodes], wavenumber_per_m: complex) -> Potentials:
+    """Return the potentials of the Green function -i/4 H0(kr), over all the curves in order."""
+    k = wavenumber_per_m
+    point_m = np.concatenate([curve.point_m for curve in curves])
+    normal_m = np.concatenate([curve.normal_m for curve in curves])
+    rules = [_periodic_rules(len(curve.point_m)) for curve in curves]
+    log_weight, derivative = (block_diag(*parts) for parts in zip(*rules, strict=True))
+    same_curve = block_diag(*(np.ones_like(rule[0]) for rule in rules))
+
+    apart_m = point_m[:, None] - point_m
+    range_m = np.abs(apart_m)
+    np.fill_diagonal(range_m, np.abs(normal_m))
+    h0, h1, j0, j1 = _cylinder_functions(k, range_m)
+    facing_m = (apart_m * normal_m.conj()).real / range_m
+
+    single = -0.25j * h0 - j0 * log_weight / (4 * np.pi)
+    own_log = np.euler_gamma + np.log(k * np.abs(normal_m) / 2) + np.diag(log_weight) / 2
+    np.fill_diagonal(single, -0.25j - own_log / (2 * np.pi))
+
+    double = k * facing_m * (-0.25j * h1 - j1 * log_weight / (4 * np.pi))
+    # The static potential of a constant is exactly -1/2. Imposing that cancels the corners' error.
+    static = same_curve * facing_m / (2 * np.pi * range_m)
+    np.fill_diagonal(double, -0.5 - static.sum(axis=1))
+
+    # Maue's identity.
+    aligned_m2 = (normal_m[:, None] * normal_m.conj()).real
+    hypersingular = derivative @ single @ derivative + k**2 * single * aligned_m2
+    return Potentials(single, double, hypersingular)
+
+
+def _cylinder_functions(k: complex, range_m: FloatArray) -> list[ComplexArray]:
+    """Return H0, H1 and faded J0, J1 of k times a symmetric matrix of ranges.
+
+    They are interpolated along the one ray of the complex plane that is needed, which is several
+    times faster than a library call for each pair of nodes.
+    """
+    upper = np.triu_indices(len(range_m))
+    size = abs(k) * range_m[upper]
+    heading = k / abs(k)
+
+    # Logarithmic near the singularity and linear where the functions oscillate.
+    def stretch(value: FloatArray) -> FloatArray:
+        return np.log(value) + value
+
+    ends = stretch(np.array([size.min(), size.max()])) + np.array([-0.1, 0.1])
+    knots = np.arange(ends[0], ends[1] + 0.04, 0.04)
+    z = special.wrightomega(knots).real * heading
+    faded = np.exp(np.abs(z.imag) - (z.imag / _FADE_NEPERS) ** 8)
+    table = [
+        special.hankel2(0, z),
+        special.hankel2(1, z) * np.abs(z),
+        special.jve(0, z) * faded,
+        special.jve(1, z) * faded,
+    ]
+    values = CubicSpline(knots, np.transpose(table))(stretch(size))
+    values[:, 1] /= size
+    full = np.empty((4, *range_m.shape), complex)
+    full[:, upper[0], upper[1]] = full[:, upper[1], upper[0]] = values.T
+    return list(full)
+
+
+@lru_cache(maxsize=32)
+def _periodic_rules(count: int) -> tuple[FloatArray, FloatArray]:
+    """Return the trapezoid rule's correction for log(4 sin^2), and the spectral derivative."""
+    order = np.fft.fftfreq(count, 1 / count)
+    step_rad = 2 * np.pi / count
+    weight = -count * np.fft.ifft(np.append(0, 1 / np.abs(order[1:]))).real
+    weight[1:] -= np.log(4 * np.sin(step_rad * np.arange(1, count) / 2) ** 2)
+    weight[0] -= 2 * np.log(step_rad)
+    return circulant(weight), circulant(np.fft.ifft(1j * step_rad * order).real)

@@ -1,0 +1,50 @@
+"""A tunnel as it is found underground: an outline, a fill, damaged rock round it, and rails."""
+
+from dataclasses import dataclass
+
+from models.errors import GeometryError
+from models.scattering.boundary import Body
+from models.scattering.circle import METAL
+from models.scattering.outline import SHAPES, elliptical
+
+
+@dataclass(frozen=True)
+class Halo:
+    """Rock changed by blasting or drainage: the same shape, wider and higher by two thicknesses."""
+
+    thickness_m: float
+    wavenumber_per_m: complex
+
+
+@dataclass(frozen=True)
+class Rails:
+    """Two round metal rails, with their centres `lift_m` above the lowest point of the floor."""
+
+    gauge_m: float = 0.6
+    diameter_m: float = 0.08
+    lift_m: float = 0.12
+
+
+def tunnel_body(
+    shape: str,
+    width_m: float,
+    height_m: float,
+    fill_wavenumber_per_m: complex,
+    *,
+    halo: Halo | None = None,
+    rails: Rails | None = None,
+) -> Body:
+    """Return a tunnel centred on the origin; `shape` is a key of `outline.SHAPES`."""
+    if shape not in SHAPES:
+        raise GeometryError(f"There is no shape {shape!r}. Choose from {', '.join(SHAPES)}.")
+    within: tuple[Body, ...] = ()
+    if rails:
+        rail = elliptical(rails.diameter_m, rails.diameter_m)
+        up_m = rails.lift_m - height_m / 2
+        within = tuple(Body(rail.moved(side * rails.gauge_m / 2, up_m), METAL) for side in (-1, 1))
+    opening = Body(SHAPES[shape](width_m, height_m), fill_wavenumber_per_m, within)
+    if halo is None:
+        return opening
+    grown_m = 2 * halo.thickness_m
+    outer = SHAPES[shape](width_m + grown_m, height_m + grown_m)
+    return Body(outer, halo.wavenumber_per_m, (opening,))
