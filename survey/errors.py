@@ -1,0 +1,21 @@
+"""Errors that the user can mend. Each message gives the place, the cause and the remedy."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(Exception):
+    """A survey file, table, database or argument is wrong. Exit status 2."""
+
+
+class StorageError(Exception):
+    """A reading could not be made durable, as on a full disk. Exit status 3."""
+
+
+def suggestion(wrong: str, known: Iterable[str]) -> str:
+    """Return a sentence naming the nearest known word, or listing them when none is near."""
+    words = sorted(known)
+    nearest = difflib.get_close_matches(wrong.lower(), words, n=1)
+    if nearest:
+        return f"Did you mean {nearest[0]!r}?"
+    return f"Choose from: {', '.join(words)}." if words else "There are none to choose from."

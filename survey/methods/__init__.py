@@ -1,0 +1,18 @@
+"""The survey methods. Each is a subpackage whose `method` module holds `METHOD`."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from survey.errors import InputError, suggestion
+
+if TYPE_CHECKING:
+    from survey.method import Method
+
+METHOD_NAMES = ("beacon", "crosshole")
+
+
+def get_method(name: str) -> "Method[Any]":
+    if name not in METHOD_NAMES:
+        raise InputError(f"There is no method {name!r}. {suggestion(name, METHOD_NAMES)}")
+    method: Method[Any] = importlib.import_module(f"survey.methods.{name}.method").METHOD
+    return method
