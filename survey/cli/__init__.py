@@ -1,0 +1,1 @@
+"""The `emsurvey` command, one module a subcommand. Each imports its heavy parts when run."""

@@ -1,0 +1,88 @@
+"""Gathers the subcommands, and turns errors into one message and an exit status."""
+
+import importlib
+import io
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from survey.cli.output import explain, say
+from survey.version import installed_version
+
+# Command name: its module, which holds `command` (a function, or a Typer group).
+_COMMANDS = {
+    "demo": "demo",
+    "init": "init",
+    "check": "check",
+    "calibrate": "calibrate",
+    "run": "run",
+    "console": "console",
+    "locate": "locate",
+    "results": "results",
+    "import": "import_",
+    "merge": "merge",
+    "export": "export",
+    "report": "report",
+    "image": "image",
+    "plan": "plan",
+    "model": "model",
+    "emulate": "emulate",
+}
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"emsurvey {installed_version()}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+    debug: Annotated[bool, typer.Option("--debug", help="Show a traceback on errors.")] = False,
+) -> None:
+    """Run electromagnetic surveys, and locate a trapped miner or a tunnel from them.
+
+    Exit status: 0 done, whether or not anything was detected; 2 bad input; 3 instrument or
+    disk fault.
+    """
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_options)
+    for name, module in _COMMANDS.items():
+        if not os.path.exists(f"{os.path.dirname(__file__)}/{module}.py"):  # noqa  TEMPORARY
+            continue
+        command = importlib.import_module(f"survey.cli.{module}").command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def main() -> None:
+    # Set before NumPy loads: its threads only slow the small matrices used here.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # For legacy Windows code pages.
+    arguments = [argument for argument in sys.argv[1:] if argument != "--debug"]
+    try:
+        build_app()(arguments, prog_name="emsurvey")
+    except Exception as error:
+        if "--debug" in sys.argv:
+            raise
+        message, status = explain(error)
+        say(f"Error: {message}")
+        sys.exit(status)

@@ -1,0 +1,66 @@
+"""Arguments that several commands share."""
+
+import tomllib
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from survey.errors import InputError
+from survey.methods import METHOD_NAMES
+
+if TYPE_CHECKING:
+    from survey.dataset import Refit
+
+MethodArgument = Annotated[str, typer.Argument(help=f"One of: {', '.join(METHOD_NAMES)}.")]
+SurveyArgument = Annotated[Path, typer.Argument(metavar="SURVEY.toml", help="The survey file.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")]
+HeadlessOption = Annotated[
+    bool, typer.Option("--headless", help="Print progress instead of opening the console.")
+]
+ConfigOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--config",
+        metavar="SURVEY.toml",
+        help="The survey file. Default: a database's own, or NAME.toml beside a table.",
+    ),
+]
+StationsOption = Annotated[
+    Path | None,
+    typer.Option("--stations", metavar="TABLE", help="A separate table of station coordinates."),
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Change a survey-file key for this call. Repeatable."
+    ),
+]
+ExcludeOption = Annotated[
+    list[str] | None,
+    typer.Option("--exclude", metavar="STATION", help="Leave it out of this fit. Repeatable."),
+]
+
+
+def parse_changes(assignments: list[str] | None) -> dict[str, Any]:
+    changes = {}
+    for assignment in assignments or ():
+        key, equals, value = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {assignment}: write KEY=VALUE, as in units=ft.")
+        try:
+            changes[key.strip()] = tomllib.loads(f"value = {value}")["value"]
+        except tomllib.TOMLDecodeError:
+            changes[key.strip()] = value.strip()
+    return changes
+
+
+def make_refit(
+    config: Path | None = None,
+    stations: Path | None = None,
+    assignments: list[str] | None = None,
+    exclude: list[str] | None = None,
+) -> "Refit":
+    from survey.dataset import Refit
+
+    return Refit(config, stations, parse_changes(assignments), tuple(exclude or ()))

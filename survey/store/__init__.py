@@ -1,0 +1,1 @@
+"""One SQLite file a survey. Nothing in it is ever changed or deleted, only added to."""
