@@ -1,0 +1,54 @@
+"""Makes drivers and emulators from the names in a survey file."""
+
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any, TypeVar
+
+from daq.clock import Clock
+from daq.driver import Driver, DriverContext
+from daq.emulators.base import Emulator
+from daq.errors import SetupError
+from daq.profile import Profile, load_profile
+from daq.spec import InstrumentSpec
+from daq.transports.wire_log import Wire
+
+BaseT = TypeVar("BaseT")
+
+
+def open_instrument(
+    name: str,
+    spec: InstrumentSpec,
+    clock: Clock,
+    wire_log: Wire | None = None,
+    folder: Path | None = None,
+) -> Driver[Any]:
+    """Return the driver, checked but not connected. `folder` is the survey file's."""
+    try:
+        profile = load_profile(spec.model, folder)
+        driver_type = _load_class(profile, profile.driver, Driver)
+        return driver_type(DriverContext(name, spec, profile, clock, wire_log, folder or Path()))
+    except SetupError as error:
+        raise SetupError(f"[instruments.{name}]: {error}") from error
+
+
+def make_emulator(model: str, clock: Clock, seed: int = 0, folder: Path | None = None) -> Emulator:
+    """Return the model's emulator, switched on but not yet served."""
+    profile = load_profile(model, folder)
+    if profile.emulator is None:
+        raise SetupError(f"{profile.source} names no emulator. Add one, or use a real port.")
+    return _load_class(profile, profile.emulator, Emulator)(profile, clock, seed)
+
+
+def _load_class(profile: Profile, import_path: str, base: type[BaseT]) -> type[BaseT]:
+    try:
+        found = resolve_name(import_path)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise SetupError(
+            f"{profile.source} names {import_path}, which cannot be loaded: {error}. "
+            "Correct the name, or install its package."
+        ) from error
+    if not (isinstance(found, type) and issubclass(found, base)):
+        raise SetupError(
+            f"{profile.source} names {import_path}, which is no {base.__name__}. Correct the name."
+        )
+    return found
