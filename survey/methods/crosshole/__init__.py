@@ -1,0 +1,1 @@
+"""Locating a tunnel between boreholes."""

@@ -1,0 +1,104 @@
+"""The `[holes.NAME]` section: where a borehole runs, and what lowers a probe in it."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from models.arrays import FloatArray
+from survey.errors import InputError, suggestion
+from survey.methods.crosshole.hole_path import HolePath
+from survey.settings import Attachment, Section
+from survey.table import Table
+from survey.units import Point
+
+_SHARPEST_DOGLEG_DEG = 90.0
+
+
+class DeviationStation(Section):
+    depth_m: float = Field(ge=0)
+    inclination_deg: float = Field(ge=0, le=180)
+    azimuth_deg: float
+
+
+class Hole(Section):
+    collar_m: Point
+    inclination_deg: float | None = Field(None, ge=0, le=180)
+    """From straight down. With a deviation survey, this is the attitude at the collar."""
+    azimuth_deg: float | None = None
+    deviation: list[DeviationStation] = []
+    deviation_file: Attachment | None = None
+    depth_m: float | None = Field(None, gt=0)
+    """How far along it the hole is open."""
+    cable_m: float | None = Field(None, gt=0)
+    """How far the probe's cable reaches."""
+    winch: str | None = None
+    """The instrument that moves the probe. Without one, the crew is prompted."""
+    encoder: str | None = None
+    """The instrument that measures the probe's depth, in place of the winch's own counter."""
+
+    @model_validator(mode="after")
+    def _has_a_possible_course(self) -> "Hole":
+        if self.deviation and self.deviation_file:
+            raise ValueError("deviation and deviation_file are both given. Keep one")
+        if self.inclination_deg and self.azimuth_deg is None:
+            raise ValueError("an inclined hole needs azimuth_deg, the direction it leans toward")
+        depths_m = self._stations()[:, 0]
+        for above_m, below_m in pairwise(depths_m):
+            if below_m <= above_m:
+                raise ValueError(
+                    f"the deviation survey has {below_m:g} m after {above_m:g} m. "
+                    "List each depth once, from the collar down"
+                )
+        sharp = np.flatnonzero(self.path().doglegs_deg() > _SHARPEST_DOGLEG_DEG)
+        if sharp.size:
+            raise ValueError(
+                f"the hole turns by more than {_SHARPEST_DOGLEG_DEG:g}° just above "
+                f"{depths_m[sharp[0] + 1]:g} m. Check that inclination is from straight down"
+            )
+        return self
+
+    def _stations(self) -> FloatArray:
+        """Return rows of depth, inclination and azimuth, the first at the collar."""
+        rows = [(s.depth_m, s.inclination_deg, s.azimuth_deg) for s in self.deviation]
+        surveyed = np.array(rows).reshape(-1, 3)
+        if len(surveyed) and surveyed[0, 0] == 0:
+            return surveyed
+        attitude = (self.inclination_deg or 0.0, self.azimuth_deg or 0.0)
+        if len(surveyed) and self.inclination_deg is None:
+            attitude = tuple(surveyed[0, 1:])
+        return np.vstack([(0.0, *attitude), surveyed])
+
+    def path(self) -> HolePath:
+        return HolePath.through(self.collar_m, *self._stations().T)
+
+
+def hole_named(name: str, holes: Mapping[str, Hole], place: str) -> Hole:
+    if name not in holes:
+        raise InputError(f"{place}: {_unknown(name, holes)}")
+    return holes[name]
+
+
+def _unknown(name: str, holes: Mapping[str, Hole]) -> str:
+    return f"the survey file has no [holes.{name}]. {suggestion(name, holes)}"
+
+
+def antennas_in_holes(
+    table: Table, end: str, holes: Mapping[str, Hole]
+) -> tuple[FloatArray, FloatArray]:
+    """Return each row's antenna position and axis for the end `tx` or `rx`.
+
+    Both are (n, 3), and NaN in rows that name no hole.
+    """
+    names, depths_m = table.text(f"{end}_hole"), table.numbers(f"{end}_depth_m")
+    points_m, axes = np.full((2, len(table), 3), np.nan)
+    for name in filter(None, dict.fromkeys(names)):
+        rows = np.flatnonzero(names == name)
+        if name not in holes:
+            table.fail(rows[0], f"{end}_hole", _unknown(name, holes))
+        for row in rows[np.isnan(depths_m[rows])]:
+            table.fail(row, f"{end}_depth_m", f"it is blank. Give the depth along hole {name}.")
+        path = holes[name].path()
+        points_m[rows], axes[rows] = path.points_m(depths_m[rows]), path.axes(depths_m[rows])
+    return points_m, axes
