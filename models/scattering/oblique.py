@@ -246,7 +246,7 @@ def _wall_response(
     k, radius_m = tunnel.rock_wavenumber_per_m, tunnel.radius_m
     max_order = incident.shape[1] // 2
     order = np.arange(-max_order, max_order + 1)[:, None, None]
-    size, level = radial * complex(radius_m), np.abs(order[:, 0, 0])
+    size, level = np.asarray(radial * radius_m, complex), np.abs(order[:, 0, 0])
     hankel = scaled_hankel2_orders(max_order + 1, size)
     # Radial slopes over the value and the radial wavenumber squared.
     outgoing_slope = (np.abs(order) / size - (hankel[1:] / hankel[:-1])[level]) / radial
