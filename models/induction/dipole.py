@@ -3,6 +3,7 @@
 Points are (east, north, up) in metres, with the ground at z = 0. Fields are H in A/m with the time
 factor exp(+iwt). A frequency of zero gives the static field. The loop counts as small beyond about
 ten of its radii; the rock must be non-magnetic, with conductivity >> w * permittivity.
+An array of frequencies adds leading axes to a field.
 """
 
 from typing import NamedTuple
@@ -41,7 +42,11 @@ class _Link:
     """What the field and its derivatives share."""
 
     def __init__(
-        self, buried_m: ArrayLike, surface_m: ArrayLike, earth: LayeredEarth, frequency_hz: complex
+        self,
+        buried_m: ArrayLike,
+        surface_m: ArrayLike,
+        earth: LayeredEarth,
+        frequency_hz: ArrayLike,
     ) -> None:
         buried, surface = as_points(buried_m)[0], as_points(surface_m)
         self.depth_m = -float(buried[2])
@@ -80,7 +85,7 @@ class _Link:
 
 
 def uplink_tensor(
-    buried_m: ArrayLike, surface_m: ArrayLike, *, earth: LayeredEarth, frequency_hz: complex
+    buried_m: ArrayLike, surface_m: ArrayLike, *, earth: LayeredEarth, frequency_hz: ArrayLike
 ) -> ComplexArray:
     """Return (N, 3, 3): H at each surface point (rows) for unit buried moments (columns)."""
     link = _Link(buried_m, surface_m, earth, frequency_hz)
@@ -108,11 +113,11 @@ def uplink_dipole_h(
     receivers_m: ArrayLike,
     *,
     earth: LayeredEarth,
-    frequency_hz: complex,
+    frequency_hz: ArrayLike,
 ) -> ComplexArray:
     """Return (N, 3): H at receivers on or above the ground from one buried dipole."""
     tensor = uplink_tensor(source_m, receivers_m, earth=earth, frequency_hz=frequency_hz)
-    return np.asarray(tensor.reshape(-1, 3) @ np.asarray(moment_am2)).reshape(-1, 3)
+    return np.asarray(tensor.reshape(-1, 3) @ np.asarray(moment_am2)).reshape(tensor.shape[:-1])
 
 
 def downlink_dipole_h(
@@ -121,7 +126,7 @@ def downlink_dipole_h(
     receiver_m: ArrayLike,
     *,
     earth: LayeredEarth,
-    frequency_hz: complex,
+    frequency_hz: ArrayLike,
 ) -> ComplexArray:
     """Return (N, 3): H at one buried receiver from each dipole on or above the ground."""
     tensor = uplink_tensor(receiver_m, sources_m, earth=earth, frequency_hz=frequency_hz)

@@ -45,9 +45,10 @@ class LayeredEarth:
         """Return the index of the layer at each depth; a boundary belongs to the layer above."""
         return np.searchsorted(np.asarray(self.interface_depths_m), np.asarray(depth_m, float))
 
-    def propagation_squared(self, frequency_hz: complex) -> ComplexArray:
-        """Return g^2 = i w mu0 sigma for each layer, in 1/m^2."""
-        return 2j * math.pi * frequency_hz * MU_0 * np.asarray(self.conductivities_s_m, complex)
+    def propagation_squared(self, frequency_hz: ArrayLike) -> ComplexArray:
+        """Return g^2 = i w mu0 sigma in 1/m^2, with the layers along a new first axis."""
+        products = np.multiply.outer(self.conductivities_s_m, frequency_hz)
+        return np.asarray(2j * math.pi * MU_0 * products)
 
 
 def induction_number(conductivity_s_m: float, frequency_hz: float, depth_m: float) -> float:
@@ -63,17 +64,20 @@ class Kernels(NamedTuple):
 
 
 class EarthResponse:
-    """The kernels of one earth at one frequency, for any depth.
+    """The kernels of one earth, for any depth.
 
-    A complex frequency s/(2 pi i) gives the Laplace transform at s. Wavenumbers are a
-    one-dimensional array of positive values.
+    Wavenumbers are a one-dimensional array of positive values. An array of frequencies puts its
+    axes before those of the depths. A frequency s/(2 pi i) gives the Laplace transform at s.
     """
 
     def __init__(
-        self, earth: LayeredEarth, frequency_hz: complex, wavenumbers_per_m: FloatArray
+        self, earth: LayeredEarth, frequency_hz: ArrayLike, wavenumbers_per_m: FloatArray
     ) -> None:
-        self._earth, self._k = earth, wavenumbers_per_m
-        self._g2 = earth.propagation_squared(frequency_hz)[:, None]
+        g2 = earth.propagation_squared(frequency_hz)
+        self._earth, self._spectrum_shape = earth, (*g2.shape[1:], len(wavenumbers_per_m))
+        # Inside, frequency and wavenumber share one axis.
+        self._k = np.concatenate([wavenumbers_per_m] * g2[0].size)
+        self._g2 = g2.reshape(len(g2), -1).repeat(len(wavenumbers_per_m), axis=1)
         self._u = u = np.sqrt(self._k**2 + self._g2)
         self._tops_m = np.array((0.0, *earth.interface_depths_m))
         self._thickness_m = np.zeros(len(u))
@@ -93,20 +97,21 @@ class EarthResponse:
     @property
     def surface_reflection(self) -> ComplexArray:
         """The TE reflection coefficient seen from the air, (k - Y)/(k + Y)."""
-        return np.asarray((self._k - self._y[0]) / (self._k + self._y[0]))
+        return self._unfold((self._k - self._y[0]) / (self._k + self._y[0]))
 
     def kernels(self, depth_m: ArrayLike) -> Kernels:
-        """Return T and S, each of shape depth.shape + (wavenumbers,)."""
+        """Return T and S, each of shape frequency.shape + depth.shape + (wavenumbers,)."""
         layer, down_m, up_m = self._paths(depth_m)
         u, amplitude = self._u[layer], self._amplitude[layer]
         down = amplitude * np.exp(-u * down_m)
         up = amplitude * self._r[layer] * np.exp(-u * up_m) if len(self._u) > 1 else 0.0
-        return Kernels(down + up, (down - up) * u / self._k)
+        return Kernels(self._unfold(down + up), self._unfold((down - up) * (u / self._k)))
 
     def by_depth(self, depth_m: ArrayLike, kernels: Kernels) -> Kernels:
         """Return the derivatives, per metre of depth, of the kernels found at that depth."""
-        u = self._u[self._earth.layer_at(depth_m)]
-        return Kernels(-self._k * kernels.s, -(u**2) * kernels.t / self._k)
+        u = self._unfold(self._u[self._earth.layer_at(depth_m)])
+        k = self._k[: u.shape[-1]]
+        return Kernels(-k * kernels.s, -(u**2) * kernels.t / k)
 
     def by_log_conductivity(self, depth_m: ArrayLike) -> Kernels:
         """Return derivatives by ln(conductivity) of each layer, along a new first axis."""
@@ -116,7 +121,16 @@ class EarthResponse:
         down, echo = amplitude * np.exp(-u * down_m), amplitude * np.exp(-u * up_m)
         d_down = down * (dlog - down_m * du)
         d_up = echo * (r * (dlog - up_m * du) + dr)
-        return Kernels(d_down + d_up, (du * (down - r * echo) + u * (d_down - d_up)) / self._k)
+        d_slope = (du * (down - r * echo) + u * (d_down - d_up)) * (1 / self._k)
+        return Kernels(self._unfold(d_down + d_up, 1), self._unfold(d_slope, 1))
+
+    def _unfold(self, values: ComplexArray, first_axis: int = 0) -> ComplexArray:
+        """Part frequency from wavenumber again, and move its axes forward."""
+        count = len(self._spectrum_shape) - 1
+        if not count:
+            return values
+        parted = values.reshape(values.shape[:-1] + self._spectrum_shape)
+        return np.moveaxis(parted, range(-count - 1, -1), range(first_axis, first_axis + count))
 
     def _paths(self, depth_m: ArrayLike) -> tuple[IntArray, FloatArray, FloatArray]:
         """Each depth's layer, and the way to it from the layer's top: direct and by the bottom."""

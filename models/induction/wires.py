@@ -17,7 +17,7 @@ from models.induction.wire_shapes import Wire
 
 
 def uplink_wire_h(
-    wire: Wire, receivers_m: ArrayLike, *, earth: LayeredEarth, frequency_hz: complex
+    wire: Wire, receivers_m: ArrayLike, *, earth: LayeredEarth, frequency_hz: ArrayLike
 ) -> ComplexArray:
     """Return (N, 3): H in A/m per ampere, on or above the ground, from a buried wire or loop.
 
@@ -28,11 +28,11 @@ def uplink_wire_h(
     points, steps = wire.elements(float(receivers[:, 2].min()) - top_m, interfaces_z_m)
     normals = (steps[:, 1, None], -steps[:, 0, None])
     fields = _element_fields(points, receivers, normals, earth, frequency_hz, uplink=True)
-    return np.asarray(fields.sum(axis=1).T)
+    return np.moveaxis(fields.sum(axis=-2), 0, -1)
 
 
 def downlink_loop_h(
-    loop: Wire, receivers_m: ArrayLike, *, earth: LayeredEarth, frequency_hz: complex
+    loop: Wire, receivers_m: ArrayLike, *, earth: LayeredEarth, frequency_hz: ArrayLike
 ) -> ComplexArray:
     """Return (N, 3): H in A/m per ampere, underground, from a closed loop in the air."""
     if not loop.closed:
@@ -44,7 +44,7 @@ def downlink_loop_h(
     points, steps = loop.elements(loop.z_range_m[0] - float(receivers[:, 2].max()))
     normals = (-steps[:, 1], steps[:, 0])
     fields = _element_fields(receivers, points, normals, earth, frequency_hz, uplink=False)
-    return np.asarray(fields.sum(axis=2).T)
+    return np.moveaxis(fields.sum(axis=-1), 0, -1)
 
 
 def _element_fields(
@@ -52,11 +52,11 @@ def _element_fields(
     surface_m: FloatArray,
     normals_m: tuple[FloatArray, FloatArray],
     earth: LayeredEarth,
-    frequency_hz: complex,
+    frequency_hz: ArrayLike,
     *,
     uplink: bool,
 ) -> ComplexArray:
-    """(3, buried, surface) fields of elements at one end of each link, seen at the other.
+    """(3, ..., buried, surface) fields of elements at one end of each link, seen at the other.
 
     The normals are the elements' horizontal steps, turned through a right angle.
     """
@@ -67,10 +67,10 @@ def _element_fields(
     transform = HankelTransform(offsets, heights, float(depths.min()))
     k = transform.wavenumbers_per_m
     t, s = EarthResponse(earth, frequency_hz, k).kernels(depths)
-    horizontal = (t if uplink else s) / k
-    vertical, along = transform(1, np.array([t, horizontal])).reshape(2, *x.shape)
+    horizontal, shape = (t if uplink else s) / k, t.shape[:-2] + x.shape
+    vertical, along = transform(1, np.array([t, horizontal])).reshape(2, *shape)
     outward = normals_m[0] * x + normals_m[1] * y
-    bend = outward * transform(2, horizontal).reshape(x.shape)
+    bend = outward * transform(2, horizontal).reshape(shape)
     return np.array(
         [normals_m[0] * along - x * bend, normals_m[1] * along - y * bend, -outward * vertical]
     )

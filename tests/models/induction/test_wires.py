@@ -71,3 +71,11 @@ def test_wires_that_the_model_cannot_serve_are_refused():
         downlink_loop_h(Polyline([[0, 0, 0], [9, 0, 0]]), [0, 0, -9], **LAYERS)
     with pytest.raises(GeometryError, match="below the ground"):
         uplink_wire_h(Circle([0, 0, -5], 10, axis=(1, 0, 0)), POINTS, **LAYERS)
+
+
+def test_many_frequencies_at_once_equal_each_alone():
+    cable, frequencies = Polyline([[0, 0, -20], [90, 10, -110]]), np.array([0, 40, 900 - 300j])
+    for model, source in (uplink_wire_h, [cable]), (uplink_dipole_h, [[0, 0, -50], [1, 2, 3]]):
+        fields = model(*source, POINTS, earth=LAYERS["earth"], frequency_hz=frequencies)
+        for field, each in zip(fields, frequencies, strict=True):
+            assert_near(field, model(*source, POINTS, **{**LAYERS, "frequency_hz": each}), 1e-12)
