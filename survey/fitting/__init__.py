@@ -1,0 +1,1 @@
+"""Fitting any forward model to readings, with rivals, suspects and honest intervals."""

@@ -1,0 +1,1 @@
+"""Locate a buried loop transmitter from readings on the surface."""
