@@ -1,0 +1,190 @@
+"""Modes of a straight, smooth, empty circular tunnel in lossy rock (Dudley 2005).
+
+The unknown is x, the radial wavenumber in the air times the radius; y is the same in the rock.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+from scipy.special import hankel2e, jve
+
+from models.arrays import ComplexArray
+from models.errors import ModelError
+from models.guided.inputs import checked_permittivity, require_positive
+from models.guided.mode import Mode, air_wavenumber_per_m
+from models.guided.roots import count_roots, distinct_roots
+
+# TE and TM are the same all round the axis. Hybrid modes vary once round it.
+Polarization = Literal["TE", "TM", "hybrid"]
+
+MAX_MODES = 5000
+# The hybrid equation is 0/0 at the origin, so the search starts just clear of it.
+_ORIGIN = 0.02
+
+
+@dataclass(frozen=True)
+class TunnelMode(Mode):
+    order: int
+    root: complex
+    above_cutoff: bool
+
+
+@dataclass(frozen=True)
+class ModeEquation:
+    """The wall condition for one family of modes, free of poles and even in x."""
+
+    polarization: Polarization
+    k0a: float
+    kappa: complex
+
+    @property
+    def contrast(self) -> complex:
+        """y^2 - x^2."""
+        return self.k0a**2 * (self.kappa - 1)
+
+    @property
+    def wall_factor(self) -> complex:
+        return self.kappa if self.polarization == "TM" else 1
+
+    @property
+    def root_spacing(self) -> float:
+        return math.pi / 2 if self.polarization == "hybrid" else math.pi
+
+    def __call__(self, x: ComplexArray) -> ComplexArray:
+        """Evaluate it with each Bessel function scaled by exp(-|Im x|)."""
+        y = np.sqrt(x**2 + self.contrast)
+        outside = y * hankel2e(0, y) / hankel2e(1, y)
+        j0, j1_over_x = jve(0, x), jve(1, x) / x
+        if self.polarization != "hybrid":
+            return np.asarray(self.wall_factor * j0 - outside * j1_over_x)
+        slope, wall = j0 - j1_over_x, j1_over_x * (outside - 1) * (x / y) ** 2
+        coupling = (1 - (x / self.k0a) ** 2) * (j1_over_x * self.contrast / y**2) ** 2
+        return np.asarray(((slope - wall) * (slope - self.kappa * wall) - coupling) * (y / x) ** 2)
+
+
+def circular_tunnel_modes(
+    *,
+    frequency_hz: float,
+    radius_m: float,
+    relative_permittivity: float,
+    conductivity_s_m: float,
+    polarization: Polarization = "TE",
+    count: int | None = None,
+) -> list[TunnelMode]:
+    """Return the modes of an air-filled tunnel, lowest order first.
+
+    Parameters
+    ----------
+    relative_permittivity, conductivity_s_m : float
+        Of the rock.
+    polarization : "TE", "TM" or "hybrid"
+        TE0m, TM0m, or the modes that vary once round the axis. The first of those, HE11 (also
+        called EH11), is the one that an ordinary antenna across the tunnel excites.
+    count : int, optional
+        How many modes. By default all above cutoff (Re x < k0 a), of which there may be none.
+
+    Notes
+    -----
+    The equations are exact for a smooth wall. Order is by Re x, which is not always the order
+    of attenuation. The roots are counted by the argument principle; if the search does not find
+    exactly that many, it raises ModelError.
+    """
+    equation = mode_equation(
+        frequency_hz, radius_m, relative_permittivity, conductivity_s_m, polarization
+    )
+    if count is None:
+        roots = roots_below(equation, equation.k0a)
+    elif 1 <= count <= MAX_MODES:
+        roots = roots_below(equation, (count + 2) * equation.root_spacing)[:count]
+    else:
+        raise ModelError(f"count is {count}. Ask for between 1 and {MAX_MODES} modes.")
+    propagation = axial_propagation(equation, roots) / radius_m
+    return [
+        TunnelMode(frequency_hz, complex(gamma), order, complex(x), bool(x.real < equation.k0a))
+        for order, (x, gamma) in enumerate(zip(roots, propagation, strict=True), start=1)
+    ]
+
+
+def mode_equation(
+    frequency_hz: float,
+    radius_m: float,
+    relative_permittivity: float,
+    conductivity_s_m: float,
+    polarization: Polarization,
+) -> ModeEquation:
+    """Check a tunnel's description and return its equation."""
+    require_positive(radius_m=radius_m)
+    kappa = checked_permittivity("rock", frequency_hz, relative_permittivity, conductivity_s_m)
+    if polarization not in get_args(Polarization):
+        raise ModelError(f"The polarization is {polarization!r}. Choose TE, TM or hybrid.")
+    equation = ModeEquation(polarization, air_wavenumber_per_m(frequency_hz) * radius_m, kappa)
+    if abs(equation.contrast) < 0.01 or abs(kappa - 1) < 0.01:
+        raise ModelError(
+            "This tunnel guides nothing: it is far smaller than a wavelength in the rock, or the "
+            "rock is too like air. Check the units of the frequency, radius and rock constants."
+        )
+    return equation
+
+
+def axial_propagation(equation: ModeEquation, roots: ComplexArray) -> ComplexArray:
+    """Return each mode's propagation constant times the radius."""
+    return np.sqrt(roots**2 - equation.k0a**2)
+
+
+def roots_below(equation: ModeEquation, limit: float) -> ComplexArray:
+    """Return every root with Re x below the limit, in order."""
+    if limit > (MAX_MODES + 2) * equation.root_spacing:
+        raise ModelError(
+            f"This takes more than {MAX_MODES} modes. Check the units of the frequency and "
+            "radius, or ask for only the lowest modes."
+        )
+    for seed_spacing in (equation.root_spacing / 2, 0.3):
+        roots = distinct_roots(equation, _seeds(equation, limit + math.pi, seed_spacing))
+        edge = _clear_edge(roots, limit)
+        roots, corners = _enclose(equation, roots, edge)
+        if len(roots) == count_roots(equation, corners):
+            return roots[roots.real < limit]
+    raise ModelError(
+        "The tunnel's modes could not all be told apart, as happens where two of them merge. "
+        "Change the frequency by a part in a thousand."
+    )
+
+
+def _seeds(equation: ModeEquation, limit: float, spacing: float) -> ComplexArray:
+    """Return starts along the real axis, and where a weak wall or a surface wave puts roots."""
+    along = np.arange(1.5, limit + spacing, spacing)
+    seeds = [along + 0.3j]
+    leak = np.log(2 * along / abs(equation.contrast) ** 0.5)
+    seeds.append((along + 1j * leak)[leak > 0.5])
+    # At Brewster's angle the wall reflects nothing, which can lift one root far off the axis.
+    brewster = equation.k0a / np.sqrt(equation.kappa + 1)
+    if equation.polarization != "TE" and brewster.real < limit:
+        seeds.append(brewster + np.array([-0.5j, 1j, 1, -1 + 0.5j]))
+    return np.concatenate(seeds)
+
+
+def _clear_edge(roots: ComplexArray, limit: float) -> float:
+    """Return a value of Re x, a little past the limit, that is well clear of every root."""
+    beyond = roots.real[(roots.real > limit) & (roots.real < limit + 2)]
+    fences = np.concatenate([[limit], beyond, [limit + 2]])
+    widest = int(np.argmax(np.diff(fences)))
+    return float(fences[widest] + fences[widest + 1]) / 2
+
+
+def _enclose(
+    equation: ModeEquation, roots: ComplexArray, edge: float
+) -> tuple[ComplexArray, list[complex]]:
+    """Return the roots left of the edge, and a polygon round them that avoids y's branch cut.
+
+    The cut starts at |x|^2 = |contrast| and stays above the diagonal Im x = Re x, bending left.
+    """
+    knee = min(_ORIGIN + 0.72 * abs(equation.contrast) ** 0.5, edge)
+    corners = [complex(_ORIGIN, _ORIGIN), complex(_ORIGIN, -0.5), complex(edge, -0.5)]
+    if knee < edge:
+        corners += [complex(edge, edge + 8), complex(knee, edge + 8)]
+    corners.append(complex(knee, knee))
+    ceiling = np.where(roots.real < knee, roots.real, edge + 8)
+    inside = (roots.real > _ORIGIN) & (roots.real < edge) & (roots.imag > -0.5)
+    return roots[inside & (roots.imag < ceiling)], corners

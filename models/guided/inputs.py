@@ -1,0 +1,41 @@
+"""Checks on the arguments that the guided-wave models share."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from models.errors import ModelError
+from models.media import complex_permittivity
+
+
+def require_positive(**values: ArrayLike) -> None:
+    """Refuse, by name, any argument that is not finite and above zero."""
+    for name, value in values.items():
+        array = np.asarray(value, float)
+        bad = array[~(np.isfinite(array) & (array > 0))]
+        if bad.size:
+            raise ModelError(f"{name} is {bad[0]:g}. Give a finite value above zero.")
+
+
+def require_conductor(**conductivities_s_m: float) -> None:
+    """Refuse a metal's conductivity unless it is above zero; infinity is a perfect conductor."""
+    require_positive(**{k: value for k, value in conductivities_s_m.items() if value != math.inf})
+
+
+def checked_permittivity(
+    medium: str, frequency_hz: float, relative_permittivity: float, conductivity_s_m: float
+) -> complex:
+    """Return the complex relative permittivity of a medium that could exist."""
+    require_positive(frequency_hz=frequency_hz)
+    if not 1 <= relative_permittivity < math.inf:
+        raise ModelError(
+            f"The {medium}'s relative permittivity is {relative_permittivity:g}. "
+            "Give a finite value of 1 or more."
+        )
+    if not 0 <= conductivity_s_m < math.inf:
+        raise ModelError(
+            f"The {medium}'s conductivity is {conductivity_s_m:g} S/m. "
+            "Give a finite value of 0 or more."
+        )
+    return complex_permittivity(frequency_hz, relative_permittivity, conductivity_s_m)
