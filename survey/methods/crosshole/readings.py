@@ -1,0 +1,189 @@
+"""One section's readings as the fit takes them: relative to the direct wave, run by run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from models.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from models.constants import DB_PER_NEPER
+from models.media import wavenumber_per_m
+from models.scattering.direct import log_direct_coupling
+from survey.methods.crosshole.sections import Antennas, Plane, members, numbered, split_into_planes
+from survey.methods.crosshole.settings import CrossholeSettings
+from survey.table import Table
+
+# Neighbours closer than this many wavelengths see the same field, so they are averaged.
+_MERGE_WITHIN = 1 / 8
+# A level this far from the rest of its run is wrong; limiting it keeps the arithmetic finite.
+_WILDEST_NEPERS = 7.0
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Arrays have one entry a reading, in order along each run.
+
+    A run is one view at one frequency between one pair of holes. It has one unknown gain.
+    """
+
+    plane: Plane
+    source_m: FloatArray
+    receiver_m: FloatArray
+    """(n, 2): along the section, and z."""
+    range_m: FloatArray
+    """The true distance between the antennas, which a wandering hole takes out of the plane."""
+    observed: ComplexArray
+    """Over the baseline, or else over the direct wave in the stated rock, and scaled so that each
+    run's median magnitude is 1. Real where there is no phase."""
+    has_phase: BoolArray
+    has_baseline: BoolArray
+    weakness: FloatArray
+    """The power of the run's strongest direct wave over this reading's."""
+    run: IntArray
+    run_names: Sequence[str]
+    frequency: IntArray
+    """Index into `frequencies_hz` and `wavenumbers_per_m`."""
+    frequencies_hz: FloatArray
+    wavenumbers_per_m: ComplexArray
+    """Of the stated rock."""
+    rows: IntArray
+    """The table rows behind the readings."""
+    reading_of_row: IntArray
+    observed_by_row: ComplexArray
+
+    def __len__(self) -> int:
+        return len(self.observed)
+
+    @cached_property
+    def runs(self) -> list[IntArray]:
+        return members(self.run)
+
+    @cached_property
+    def by_frequency(self) -> list[IntArray]:
+        return members(self.frequency)
+
+    @cached_property
+    def antennas_m(self) -> FloatArray:
+        return np.concatenate([self.source_m, self.receiver_m])
+
+    @cached_property
+    def middle_m(self) -> FloatArray:
+        return (self.source_m + self.receiver_m) / 2
+
+    @property
+    def wavelength_m(self) -> float:
+        """The shortest in the rock."""
+        return float(2 * np.pi / self.wavenumbers_per_m.real.max())
+
+    def run_means(self, values: FloatArray) -> FloatArray:
+        """Return, for each reading, the mean of `values` over its run."""
+        return np.asarray((np.bincount(self.run, values) / np.bincount(self.run))[self.run])
+
+    def clearance_m(self, along_m: float, z_m: float) -> float:
+        """Return the distance from a point to the nearest antenna."""
+        return float(np.hypot(*(self.antennas_m - (along_m, z_m)).T).min())
+
+
+def read_sections(table: Table, settings: CrossholeSettings) -> list[Readings]:
+    """Return the readings of each section. Rows with no magnitude are passed over."""
+    usable = np.flatnonzero(np.isfinite(table.numbers("magnitude_db")))
+    table = table.select(usable)
+    for row in np.flatnonzero(~(table.numbers("frequency_hz") > 0)):
+        table.fail(row, "frequency_hz", "it is blank or zero. Give the carrier's frequency.")
+    antennas = Antennas.of(table, settings)
+    return [
+        _section(
+            table.select(rows),
+            Antennas(antennas.points_m[:, rows], antennas.axes[:, rows]),
+            plane,
+            usable[rows],
+            settings,
+        )
+        for plane, rows in split_into_planes(table, antennas)
+    ]
+
+
+def station_names(table: Table) -> list[str]:
+    """Return each row's station, or where it has none, its view and its place in that view."""
+    names, views = table.text("station").copy(), table.text("view")
+    for rows in members(numbered(views)):
+        for place, row in enumerate(rows.tolist(), 1):
+            names[row] = names[row] or f"{views[row] or 'row'}-{place}"
+    return list(names)
+
+
+def _section(
+    table: Table, antennas: Antennas, plane: Plane, rows: IntArray, settings: CrossholeSettings
+) -> Readings:
+    frequencies_hz, frequency = np.unique(table.numbers("frequency_hz"), return_inverse=True)
+    ground = settings.ground.relative_permittivity, settings.ground.conductivity_s_m
+    wavenumbers = np.array([wavenumber_per_m(hz, *ground) for hz in frequencies_hz])
+    offset_m = antennas.points_m[1] - antennas.points_m[0]
+    direct = log_direct_coupling(
+        offset_m,
+        wavenumbers[frequency],
+        transmitter_axis=antennas.axes[0],
+        receiver_axis=antennas.axes[1],
+    )
+    has_baseline = np.isfinite(table.numbers("baseline_magnitude_db"))
+    reference = np.where(has_baseline, _logarithm(table, "baseline_"), direct)
+    relative = _logarithm(table, "") - reference
+    has_phase = np.isfinite(table.numbers("phase_deg")) & settings.fit.use_phase
+    has_phase &= ~has_baseline | np.isfinite(table.numbers("baseline_phase_deg"))
+    views = table.text("view")
+    pair = table.text("tx_hole"), table.text("rx_hole")
+    run = numbered(views, *pair, frequency, has_phase, has_baseline)
+
+    ends_m = np.hstack(list(plane.flatten(antennas.points_m)))
+    weakness, reading, count, names = np.empty(len(table)), np.empty_like(run), 0, []
+    for own in members(run):
+        relative[own] -= np.median(relative[own].real)
+        weakness[own] = np.minimum(direct[own].real.max() - direct[own].real, _WILDEST_NEPERS)
+        wavelength_m = 2 * np.pi / wavenumbers[frequency[own[0]]].real
+        reading[own] = count + _merge(ends_m[own], _MERGE_WITHIN * wavelength_m)
+        count = reading[own].max() + 1
+        names.append(views[own[0]])
+    size = np.clip(relative.real, -_WILDEST_NEPERS, _WILDEST_NEPERS)
+    observed = np.exp(size + 1j * np.where(has_phase, relative.imag, 0))
+
+    def mean(values: FloatArray) -> FloatArray:
+        return np.asarray(np.bincount(reading, values) / np.bincount(reading))
+
+    first = np.unique(reading, return_index=True)[1]
+    merged_m = np.column_stack([mean(values) for values in ends_m.T])
+    return Readings(
+        plane=plane,
+        source_m=merged_m[:, :2],
+        receiver_m=merged_m[:, 2:],
+        range_m=mean(np.linalg.norm(offset_m, axis=1)),
+        observed=mean(observed.real) + 1j * mean(observed.imag),
+        has_phase=has_phase[first],
+        has_baseline=has_baseline[first],
+        weakness=np.exp(2 * mean(weakness)),
+        run=run[first],
+        run_names=names,
+        frequency=frequency[first],
+        frequencies_hz=frequencies_hz,
+        wavenumbers_per_m=wavenumbers,
+        rows=rows,
+        reading_of_row=reading,
+        observed_by_row=observed,
+    )
+
+
+def _logarithm(table: Table, prefix: str) -> ComplexArray:
+    phase = np.radians(table.numbers(f"{prefix}phase_deg", 0.0))
+    return table.numbers(f"{prefix}magnitude_db", 0.0) / DB_PER_NEPER + 1j * phase
+
+
+def _merge(ends_m: FloatArray, within_m: float) -> IntArray:
+    """Number a run's rows from the top down, giving close neighbours the same number."""
+    centred_m = ends_m - ends_m.mean(axis=0)
+    course = np.linalg.eigh(centred_m.T @ centred_m)[1][:, -1]
+    order = np.argsort(centred_m @ course * (1 if course[1] + course[3] < 0 else -1), kind="stable")
+    steps_m = np.linalg.norm(np.diff(ends_m[order], axis=0).reshape(-1, 2, 2), axis=2).max(axis=1)
+    travelled_m = np.concatenate([[0], np.cumsum(steps_m)])
+    numbers = np.empty(len(ends_m), np.intp)
+    numbers[order] = np.unique(np.floor(travelled_m / within_m + 1e-6), return_inverse=True)[1]
+    return numbers
