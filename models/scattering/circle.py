@@ -74,7 +74,7 @@ class CircularTunnel:
         if closeness > 0:
             wanted = max(wanted, size + math.log(_TOLERANCE) / math.log(min(closeness, 0.95)))
         smallest = min(size, abs(self.fill_wavenumber_per_m) * self.radius_m)
-        order = math.ceil(wanted)
+        order: int = math.ceil(wanted)
         while order > 2 and math.lgamma(order) + order * math.log(2 / smallest) > _LARGEST_LOG:
             order -= 1
         return order
