@@ -121,17 +121,27 @@ class Driver(Generic[OptionsT]):
             finally:
                 self._exchanging = nested
 
-    def confirm_safe(self, act: Callable[[], bool], done: str, by_hand: str) -> SafeState:
-        """Do the work of `make_safe`. `act` sends the commands and says if a query confirms them.
+    def confirm_safe(
+        self,
+        act: Callable[[], bool],
+        done: str,
+        by_hand: str,
+        blind: Callable[[], object] = lambda: None,
+    ) -> SafeState:
+        """Do the work of `make_safe`, on the link as it is and then twice on a reopened one.
 
-        It is tried on the link as it is, and then twice on a reopened one.
+        `act` sends the commands and says whether a query confirms them. `blind` writes them
+        first, awaiting nothing, since an instrument that cannot answer may still hear.
         """
         cause = "It is busy and does not answer."
         with self._lock_if_it_comes() as locked:
             for attempt in range(3 if locked else 0):
                 try:
                     if attempt or not self.link.is_open:
-                        self.connect()
+                        self.link.open()
+                    blind()
+                    # A signal handler may have broken into an exchange of this very thread.
+                    self._in_step = self._exchanging = False
                     with self.exchange():
                         if act():
                             return SafeState(True, f"{self.name}: {done}")

@@ -15,6 +15,7 @@ from daq.validation import ModelT, Options, suggestion, validated
 ENTRY_POINT_GROUP = "emsurvey.instruments"
 MAX_PROFILE_BYTES = 1024 * 1024
 _IMPORT_PATH = r"^\w+(\.\w+)*:\w+$"
+_ROLES = ("meter", "receiver", "switch", "transmitter")
 
 
 class Profile(Options):
@@ -75,4 +76,16 @@ def _read(path: Path) -> Profile:
         values = tomllib.loads(content.decode("utf-8-sig"))
     except ValueError as error:
         raise SetupError(f"The profile {path} is not TOML in UTF-8: {error}. Mend it.") from error
+    if "role" in values:
+        values = _classes_for(str(values.pop("role")), path) | values
     return validated(Profile, values | {"source": str(path)}, str(path))
+
+
+def _classes_for(role: str, path: Path) -> dict[str, str]:
+    """`role` stands for the driver and emulator that take their commands from the profile."""
+    if role not in _ROLES:
+        raise SetupError(f"{path}: there is no role {role!r}. {suggestion(role, _ROLES)}")
+    return {
+        "driver": f"daq.profiled.{role}:Profiled{role.title()}",
+        "emulator": f"daq.emulators.profiled:{role.title()}Emulator",
+    }

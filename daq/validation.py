@@ -37,7 +37,8 @@ def validated(model: type[ModelT], values: Mapping[str, Any], place: str) -> Mod
         elif problem["type"] == "missing":
             text = f"{key!r} is missing. Add it."
         elif problem["type"] == "value_error":
-            text = f"{key + ': ' if key else ''}{problem['ctx']['error']}."
+            text = f"{key + ': ' if key else ''}{problem['ctx']['error']}"
+            text += "" if text.endswith((".", "?")) else "."
         else:
             text = f"{key} = {problem['input']!r} will not do. {problem['msg']}."
         raise SetupError(f"{place}: {text}") from error

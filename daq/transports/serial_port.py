@@ -1,6 +1,7 @@
 """A serial port, through pyserial."""
 
 import errno
+import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +11,7 @@ from serial.tools import list_ports
 
 from daq.transports.channel import ChannelKind, LinkSettings
 
-# Changing a port's timeout reprograms it, which some adapters and every 7E1 pty refuse.
+# Changing a port's timeout reprograms it, which upsets some USB adapters.
 # So it is set once, short, and longer waits are made of several.
 _READ_SLICE_S = 0.02
 
@@ -29,7 +30,9 @@ class SerialChannel:
         self._settings = settings
 
     def open(self) -> None:
-        bits, parity, stops = self._settings.framing
+        # A pty has no framing, and Linux refuses to reopen one as 7E1.
+        is_pty = os.path.realpath(self._device).startswith("/dev/pts/")
+        bits, parity, stops = "8N1" if is_pty else self._settings.framing
         port = serial.Serial(
             baudrate=self._settings.baud,
             bytesize=int(bits),

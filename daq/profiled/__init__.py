@@ -1,0 +1,1 @@
+"""Drivers for in-house instruments, whose ASCII commands are given by a profile."""
