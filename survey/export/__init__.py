@@ -1,0 +1,1 @@
+"""Writing readings and results for spreadsheets, maps and CAD."""

@@ -1,0 +1,53 @@
+"""Places as GeoJSON (RFC 7946)."""
+
+import json
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from models.arrays import FloatArray
+from survey.export.places import Place, Places
+
+_LOCAL_GRID = 'LOCAL_CS["Local survey grid",UNIT["metre",1],AXIS["x",EAST],AXIS["y",NORTH]]'
+
+
+def write_geojson(places: Places, file: BinaryIO) -> None:
+    collection: dict[str, Any] = {"type": "FeatureCollection", "name": places.title}
+    if places.grid:
+        collection["survey_crs"] = places.grid.crs
+    else:  # The older form of the standard, by which a GIS knows that these are not degrees.
+        collection["crs"] = {"type": "name", "properties": {"name": _LOCAL_GRID}}
+    collection["remarks"] = list(places.remarks)
+    collection["features"] = [_feature(place, places) for place in places.items]
+    file.write(json.dumps(collection, allow_nan=False).encode() + b"\n")
+
+
+def map_coordinates(place: Place, places: Places) -> FloatArray:
+    """Return longitude, latitude and z; or on a local grid x, y and z."""
+    if places.grid is None:
+        return place.points_m
+    east_m, north_m, up_m = place.points_m.T
+    latitude_deg, longitude_deg = places.grid.to_geographic(east_m, north_m)
+    return np.column_stack([longitude_deg, latitude_deg, up_m])
+
+
+def place_values(place: Place) -> dict[str, float]:
+    """Return a point's grid coordinates and intervals, for its attributes."""
+    if len(place.points_m) > 1:
+        return {}
+    return {
+        **dict(zip(("x_m", "y_m", "z_m"), place.points_m[0].tolist(), strict=True)),
+        **place.values,
+    }
+
+
+def _feature(place: Place, places: Places) -> dict[str, Any]:
+    points = map_coordinates(place, places).tolist()
+    if len(points) == 1:
+        geometry = {"type": "Point", "coordinates": points[0]}
+    elif place.is_area:
+        geometry = {"type": "Polygon", "coordinates": [points]}
+    else:
+        geometry = {"type": "LineString", "coordinates": points}
+    properties = {"kind": place.kind, "name": place.name, **place_values(place)}
+    return {"type": "Feature", "geometry": geometry, "properties": properties}

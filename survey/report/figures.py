@@ -1,0 +1,203 @@
+"""Draws `Plot` specs with Matplotlib, as PNG, SVG or PDF."""
+
+import io
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.ticker import LogFormatter, MaxNLocator
+
+from models.arrays import FloatArray
+from survey.errors import InputError
+from survey.export.files import check_output, printable, replacing
+from survey.plots import Axis, Plot, Raster, Role, Series
+from survey.units import Units, from_metres
+
+SUFFIXES = (".png", ".svg", ".pdf")
+
+_WIDTH_IN = 7.0
+_TO_SCALE = ("map", "section", "image")
+_MOST_NAMES = 60
+_MOST_VECTOR_POINTS = 5000
+_MOST_LEGEND_ENTRIES = 18
+# Okabe and Ito's colours, told apart by the colour-blind; markers and dashes survive grey print.
+_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#555555", "#8c6d31")
+_MARKERS = "os^vDPh<"
+_ALARM, _RIVAL = "#c1121f", "#6a3d9a"
+_STYLES: dict[Role, dict[str, Any]] = {
+    "measured": {"linestyle": "", "markersize": 3.5, "zorder": 3},
+    "suspect": {"linestyle": "", "marker": "x", "color": _ALARM, "markersize": 8, "zorder": 5},
+    "fitted": {"linewidth": 1.3, "zorder": 2},
+    "target": {"linestyle": "", "marker": "+", "color": _ALARM, "markersize": 13, "zorder": 7},
+    "alternative": {"linestyle": "", "marker": "D", "color": _RIVAL, "mfc": "none", "zorder": 6},
+    "region": {"color": _ALARM, "linewidth": 1.2, "zorder": 6},
+    "feature": {"color": "#222222", "linewidth": 1.6, "zorder": 2},
+    "guide": {"color": "#888888", "linewidth": 0.8, "linestyle": "--", "zorder": 1},
+}
+_SETTINGS: Any = {
+    "text.parse_math": False,  # A station's name is never a formula.
+    "font.size": 9,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 8),
+    "svg.fonttype": "none",
+    "svg.hashsalt": "emsurvey",
+    "pdf.fonttype": 42,
+}
+
+
+def save_plots(plots: Sequence[Plot], path: Path, units: Units = "m") -> None:
+    """Write the plots to one file: a page each in PDF, and one under another in PNG or SVG."""
+    suffix = check_output(path, SUFFIXES)
+    if not plots:
+        raise InputError(f"{path} was not written: there is nothing to plot.")
+    with replacing(path) as file:
+        if suffix != ".pdf":
+            file.write(render(plots, suffix, units))
+            return
+        from matplotlib.backends.backend_pdf import PdfPages
+
+        with _style(), PdfPages(file) as pages:
+            for plot in plots:
+                pages.savefig(_figure([plot], units), dpi=200)
+
+
+def render(plots: Sequence[Plot], suffix: str, units: Units) -> bytes:
+    content = io.BytesIO()
+    with _style():
+        figure = _figure(plots, units)
+        dots_per_inch = min(200, 30_000 / figure.get_figheight())
+        metadata = {"Date": None} if suffix == ".svg" else None
+        figure.savefig(content, format=suffix[1:], dpi=dots_per_inch, metadata=metadata)
+    return content.getvalue()
+
+
+@contextmanager
+def _style() -> Iterator[None]:
+    with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Data has no positive|Matplotlib curr")
+        yield
+
+
+def _figure(plots: Sequence[Plot], units: Units) -> Figure:
+    heights_in = [_height_in(plot) for plot in plots]
+    figure = Figure(figsize=(_WIDTH_IN, sum(heights_in)), layout="constrained")
+    panels = figure.subfigures(len(plots), 1, squeeze=False, height_ratios=heights_in)
+    for plot, panel in zip(plots, panels[:, 0], strict=True):
+        _draw(plot, panel, units)
+    return figure
+
+
+def _height_in(plot: Plot) -> float:
+    legend_rows = math.ceil(min(len({s.label for s in plot.series}), _MOST_LEGEND_ENTRIES) / 3)
+    is_tall = plot.kind in _TO_SCALE
+    return (5.2 if is_tall else 3.6 if plot.y_axis.inverted else 2.7) + 0.18 * legend_rows
+
+
+def _draw(plot: Plot, panel: SubFigure, units: Units) -> None:
+    axes = panel.add_subplot()
+    axes.set_title(printable(plot.title), loc="left", fontweight="bold", wrap=True)
+    if plot.raster:
+        _draw_raster(plot.raster, plot, axes, units)
+    legend: dict[str, Artist] = {}
+    for series in plot.series:
+        x, y = _shown(series.x, plot.x_axis, units), _shown(series.y, plot.y_axis, units)
+        line = _draw_series(series, x, y, axes)
+        if series.label and np.isfinite(x + y).any():
+            legend.setdefault(series.label, line)
+        if plot.kind in _TO_SCALE or series.role == "suspect":
+            _name_points(series, x, y, axes)
+    _set_axes(plot, axes, units)
+    if len(legend) > 1 or (legend and plot.kind in _TO_SCALE):
+        labels = list(legend)[:_MOST_LEGEND_ENTRIES]
+        panel.legend(
+            [legend[label] for label in labels],
+            [f"\N{ZERO WIDTH SPACE}{printable(label)}" for label in labels],  # Or "_a" is hidden.
+            loc="outside lower center",
+            ncols=max(1, min(4, 100 // (8 + max(map(len, labels))))),
+            frameon=False,
+            fontsize=8,
+        )
+
+
+def _draw_series(series: Series, x: FloatArray, y: FloatArray, axes: Axes) -> Artist:
+    style = {"color": _COLOURS[series.group % len(_COLOURS)], **_STYLES[series.role]}
+    if series.role == "measured":
+        style["marker"] = _MARKERS[series.group % len(_MARKERS)]
+        style["markersize"] = 3.5 if len(x) < 100 else 2.5
+    elif series.role in ("target", "suspect", "alternative"):
+        style["markeredgewidth"] = 1.5
+    elif len(x) == 1:
+        style["marker"] = "_"
+    return axes.plot(x, y, rasterized=len(x) > _MOST_VECTOR_POINTS, **style)[0]
+
+
+def _name_points(series: Series, x: FloatArray, y: FloatArray, axes: Axes) -> None:
+    # A station has several readings; its name is written once.
+    places = dict(zip(series.names, zip(x, y, strict=True), strict=False))
+    if len(places) > _MOST_NAMES:
+        return
+    colour = _STYLES[series.role].get("color", "#444444")
+    for name, place in places.items():
+        if name and np.isfinite(place).all():
+            label = axes.annotate(
+                printable(name), place, (4, 4), textcoords="offset points", size=7, color=colour
+            )
+            label.set_in_layout(False)
+
+
+def _draw_raster(raster: Raster, plot: Plot, axes: Axes, units: Units) -> None:
+    values = np.ma.masked_invalid(_shown(raster.values, raster.scale, units))
+    is_logarithmic = raster.scale.logarithmic and (values > 0).any()
+    mesh = axes.pcolormesh(
+        _shown(raster.x, plot.x_axis, units),
+        _shown(raster.y, plot.y_axis, units),
+        values,
+        shading="nearest",
+        cmap="YlGnBu_r" if raster.scale.inverted else "YlGnBu",
+        norm="log" if is_logarithmic else None,
+        rasterized=True,
+    )
+    axes.figure.colorbar(mesh, ax=axes, label=_label(raster.scale, units), shrink=0.8)
+
+
+def _set_axes(plot: Plot, axes: Axes, units: Units) -> None:
+    for drawn, axis in ((axes.xaxis, plot.x_axis), (axes.yaxis, plot.y_axis)):
+        drawn.set_label_text(_label(axis, units))
+        if axis.logarithmic:
+            axes.set(**{f"{'x' if drawn is axes.xaxis else 'y'}scale": "log"})
+            drawn.set_major_formatter("{x:g}")
+            drawn.set_minor_formatter(LogFormatter(labelOnlyBase=False))
+        drawn.set_inverted(axis.inverted)
+    axes.grid(color="#dddddd", linewidth=0.5, alpha=0.4 if plot.raster else 1)
+    axes.set_axisbelow(not plot.raster)
+    if plot.kind in _TO_SCALE and plot.x_axis.unit == plot.y_axis.unit:
+        axes.margins(0 if plot.raster else 0.08)
+        axes.set_aspect("equal", adjustable="box" if plot.raster else "datalim")
+        axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
+    if plot.kind == "map":
+        axes.annotate(
+            "Grid N",
+            (0.95, 0.98),
+            (0.95, 0.88),
+            xycoords="axes fraction",
+            horizontalalignment="center",
+            size=8,
+            arrowprops={"arrowstyle": "-|>", "color": "black"},
+        )
+
+
+def _shown(values: FloatArray, axis: Axis, units: Units) -> FloatArray:
+    return np.asarray(values, dtype=float) * (from_metres(1, units) if axis.unit == "m" else 1)
+
+
+def _label(axis: Axis, units: Units) -> str:
+    unit = units if axis.unit == "m" else axis.unit
+    return printable(f"{axis.label} ({unit})" if unit else axis.label)
