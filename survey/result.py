@@ -38,6 +38,14 @@ class Target:
         circle = np.column_stack([np.cos(angles), np.sin(angles)])
         return np.asarray(self.position_m + (circle * radii_m) @ directions.T @ axes)
 
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Target":
+        east, north, up = np.array([stored["ci95_m"][axis] for axis in "xyz"], float).tolist()
+        position_m = (stored["x_m"], stored["y_m"], stored["z_m"])
+        intervals_m = (tuple(east), tuple(north), tuple(up))
+        covariance_m2 = np.array(stored["covariance_m2"], float)
+        return cls(position_m, intervals_m, covariance_m2, stored["parameters"])
+
     def to_json(self) -> dict[str, Any]:
         return {
             **dict(zip(("x_m", "y_m", "z_m"), self.position_m, strict=True)),

@@ -53,6 +53,26 @@ def example_survey_file(method_name: str) -> SurveyFile:
     return load_survey_file(config_folder() / "surveys" / f"{get_method(method_name).name}.toml")
 
 
+def write_new_survey_file(file: SurveyFile, path: Path) -> None:
+    """Write it, with any files that it names, and never over another survey file."""
+    if path.exists():
+        raise InputError(f"{path} is there already, and was left as it is. Name another place.")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    for name, content in file.attachments.items():
+        attached = path.parent / name
+        if attached.resolve().is_relative_to(path.parent.resolve()) and not attached.exists():
+            attached.parent.mkdir(parents=True, exist_ok=True)
+            attached.write_bytes(content)
+    path.write_text(file.text, encoding="utf-8")
+
+
+def rewrite_survey_file(file: SurveyFile, path: Path) -> None:
+    """Replace the file on disk, whole or not at all."""
+    draft = path.with_name(f"{path.name}.new")
+    draft.write_text(file.text, encoding="utf-8")
+    draft.replace(path)
+
+
 def bare_survey_file(method: Method[Any]) -> SurveyFile:
     """Return the survey file implied by a table that comes with none."""
     text = f'kind = "{method.name}"\n'

@@ -12,7 +12,8 @@ from sqlalchemy.exc import DBAPIError
 
 from survey.errors import InputError, StorageError
 from survey.store import versions
-from survey.store.header import is_database
+
+_SMALLEST_PAGE_BYTES = 512
 
 
 class Database:
@@ -94,15 +95,19 @@ class Database:
     def _format(self) -> int:
         if not self.path.exists() or (self.path.is_file() and self.path.stat().st_size == 0):
             return 0
-        if not is_database(self.path):
-            raise InputError(
-                f"{self.path} is not a survey database, and was left untouched. "
-                "Name a survey's own file, or a new one."
-            )
+        not_ours = InputError(
+            f"{self.path} is not a survey database, and was left untouched. "
+            "Name a survey's own file, or a new one."
+        )
+        # Only SQLite may open the file: closing any other handle would drop this process's locks.
+        if not self.path.is_file() or self.path.stat().st_size < _SMALLEST_PAGE_BYTES:
+            raise not_ours
         try:
             with closing(self._connect("ro")) as raw:
                 return versions.format_of(raw, self.path)
-        except sqlite3.OperationalError as error:
+        except sqlite3.DatabaseError as error:
+            if error.sqlite_errorcode == sqlite3.SQLITE_NOTADB:
+                raise not_ours from error
             if error.sqlite_errorcode != sqlite3.SQLITE_READONLY_ROLLBACK:
                 raise
         # A crash left a journal, which only a writable connection can roll back.

@@ -18,7 +18,7 @@ def import_table(store: Store, table: Table, origin: str) -> int:
         held: Counter[bytes] = Counter()
         numbered_times: set[tuple[object, object]] = set()
         for chunk in store.rows():
-            held.update(map(_digest, chunk))
+            held.update(map(row_digest, chunk))
             numbered_times.update(
                 (row["reading"], row["time_utc"]) for row in chunk if "time_utc" in row
             )
@@ -28,7 +28,7 @@ def import_table(store: Store, table: Table, origin: str) -> int:
                 # This store's own export has calibrated columns too, so its digests differ.
                 if (row.pop("reading", None), row.get("time_utc")) in numbered_times:
                     continue
-                if held and held[digest := _digest(row)]:
+                if held and held[digest := row_digest(row)]:
                     held[digest] -= 1
                     continue
                 yield row
@@ -36,7 +36,7 @@ def import_table(store: Store, table: Table, origin: str) -> int:
         return len(store.add_readings(StoredBatch(origin), ((row, {}) for row in new_rows())))
 
 
-def _digest(row: Row) -> bytes:
+def row_digest(row: Row) -> bytes:
     cells = sorted(
         (name, cell if isinstance(cell, str) else float(cell) + 0.0)
         for name, cell in row.items()

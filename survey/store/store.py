@@ -224,6 +224,12 @@ class Store:
                 for row in connection.execute(select(schema.results).order_by("id"))
             ]
 
+    def result(self, result_id: int) -> StoredResult:
+        for stored in self.results():
+            if stored.id == result_id:
+                return stored
+        raise InputError(f"{self.path} has no result {result_id}. `emsurvey results` lists them.")
+
     def _current_survey_file_id(self) -> int | None:
         files = schema.survey_files.c
         with self._database.transaction() as connection:

@@ -1,0 +1,118 @@
+"""What a running survey tells whoever is watching. Events come from any thread."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from daq.roles import SafeState
+from survey.method import Advice
+from survey.plots import Plot
+from survey.result import Result
+from survey.rig import Meters, Sighting, Step
+from survey.store.records import Revision
+from survey.table import Row
+
+Phase = Literal[
+    "connecting",
+    "waiting",  # For the crew to reach the step and say so.
+    "measuring",
+    "searching",
+    "reconnecting",
+    "paused",
+    "stopped",
+    "fault",
+    "complete",
+]
+
+
+@dataclass(frozen=True)
+class Status:
+    phase: Phase
+    step: Step | None = None
+    message: str = ""
+
+
+@dataclass(frozen=True)
+class Delay:
+    """A bounded wait has begun, such as settling."""
+
+    reason: str
+    duration_s: float
+
+
+@dataclass(frozen=True)
+class Question:
+    """Wants `Controls.answer`."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Saved:
+    """These raw rows, each with its `reading` number, are durably stored."""
+
+    step: Step
+    rows: Sequence[Row]
+
+
+@dataclass(frozen=True)
+class Amended:
+    """The crew changed something other than the readings, such as an exclusion."""
+
+    message: str
+
+
+@dataclass(frozen=True)
+class Health:
+    """Each instrument's identity by name; blank while it does not answer."""
+
+    identities: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Safety:
+    """Transmitters and winches were told to stop. Any that did not confirm needs hands."""
+
+    states: Mapping[str, SafeState]
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning for the operator."""
+
+    message: str
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Stale once the store's revision has moved on."""
+
+    revision: Revision
+    result: Result
+    plots: Sequence[Plot] = ()
+    advice: Advice | None = None
+    is_full: bool = False
+    """Made by the whole search of `locate`, not by a quick update."""
+
+
+@dataclass(frozen=True)
+class FitFailed:
+    revision: Revision
+    message: str
+
+
+Event = (
+    Status
+    | Delay
+    | Question
+    | Saved
+    | Amended
+    | Health
+    | Safety
+    | Notice
+    | Estimate
+    | FitFailed
+    | Meters
+    | Sighting
+)
+Listener = Callable[[Event], None]

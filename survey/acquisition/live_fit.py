@@ -1,0 +1,128 @@
+"""Fits the stored readings in a process of its own, so that no fit delays a reading or a key."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from survey.acquisition.events import Estimate, FitFailed, Listener
+from survey.dataset import Dataset, stored_dataset
+from survey.result import Result
+from survey.rig import Step
+from survey.store.records import Revision
+from survey.store.store import Store
+
+
+@dataclass(frozen=True)
+class FitRequest:
+    revision: Revision
+    here: Step | None = None
+    is_full: bool = False
+
+
+Fitter = Callable[[Dataset, FitRequest, Result | None], Estimate]
+
+
+def estimate(dataset: Dataset, request: FitRequest, previous: Result | None) -> Estimate:
+    result = dataset.locate() if request.is_full else dataset.update(previous)
+    if not len(dataset.usable):
+        return Estimate(request.revision, result, is_full=request.is_full)
+    method, arguments = dataset.method, (dataset.usable, dataset.settings, result)
+    plots = [*method.plots(*arguments)]
+    if request.is_full:
+        plots += method.images(dataset.usable, dataset.settings)
+    advice = method.advise(*arguments, request.here)
+    return Estimate(request.revision, result, plots, advice, request.is_full)
+
+
+class LiveFit:
+    """Requests that arrive during a fit are merged into one, for the newest readings."""
+
+    def __init__(self, database: Path, emit: Listener, fitter: Fitter = estimate) -> None:
+        self.latest: Estimate | FitFailed | None = None
+        self._arguments = (database, fitter)
+        self._emit = emit
+        self._wanted: FitRequest | None = None
+        self._closed = False
+        self._changed = threading.Condition()
+        self._worker: Any = None
+        self._pipe: Any = None
+        self._relay = threading.Thread(target=self._relay_requests, name="live fit", daemon=True)
+        self._relay.start()
+
+    def request(self, request: FitRequest) -> None:
+        with self._changed:
+            self._wanted = request
+            self._changed.notify()
+
+    def close(self) -> None:
+        with self._changed:
+            self._closed = True
+            self._changed.notify()
+            worker = self._worker
+        if worker is not None:
+            worker.kill()
+        self._relay.join(timeout=5)
+        if worker is not None:
+            worker.join(timeout=5)
+
+    def _relay_requests(self) -> None:
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._closed or self._wanted is not None)
+                request, self._wanted = self._wanted, None
+            if self._closed or request is None:
+                return
+            outcome = self._fit(request)
+            if self._closed:
+                return
+            self.latest = outcome
+            with suppress(OSError):  # The terminal may have gone; acquisition deals with that.
+                self._emit(outcome)
+
+    def _fit(self, request: FitRequest) -> Estimate | FitFailed:
+        try:
+            if self._worker is None or not self._worker.is_alive():
+                self._start_worker()
+            self._pipe.send(request)
+            outcome: Estimate | FitFailed = self._pipe.recv()
+        except (EOFError, OSError, ValueError) as error:
+            message = f"The fitting process ended ({error!r}). It restarts with the next reading."
+            return FitFailed(request.revision, message)
+        return outcome
+
+    def _start_worker(self) -> None:
+        context = multiprocessing.get_context("spawn")
+        self._pipe, far_end = context.Pipe()
+        worker = context.Process(target=_serve, args=(far_end, *self._arguments), daemon=True)
+        worker.start()
+        far_end.close()
+        with self._changed:
+            self._worker = worker
+            if self._closed:
+                worker.kill()
+
+
+def _serve(pipe: Any, database: Path, fitter: Fitter) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what Ctrl-C means.
+    if hasattr(os, "nice"):
+        os.nice(5)
+    previous: Result | None = None
+    with suppress(EOFError, OSError):  # The pipe breaks when the parent dies, however it dies.
+        while True:
+            request: FitRequest = pipe.recv()
+            try:
+                with Store(database) as store:
+                    dataset = stored_dataset(store, upto=request.revision)
+                outcome = fitter(dataset, request, previous)
+            except Exception as error:
+                previous = None
+                pipe.send(FitFailed(request.revision, f"The fit failed: {error}"))
+            else:
+                previous = outcome.result
+                pipe.send(replace(outcome, result=replace(previous, fit=None)))

@@ -1,0 +1,43 @@
+"""What `run` and `demo` share: choosing a front end, and ending with the result."""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+from survey.acquisition.bench import is_simulated
+from survey.acquisition.live_survey import RunOptions
+from survey.cli.headless import run_headless
+from survey.cli.output import print_json, print_text
+from survey.dataset import Refit
+from survey.reprocess import locate_input
+from survey.result import plain
+from survey.summary import describe
+from survey.survey_file import SurveyFile
+
+
+def has_terminal() -> bool:
+    return all(stream is not None and stream.isatty() for stream in (sys.stdin, sys.stdout))
+
+
+def acquire(
+    file: SurveyFile,
+    database: Path,
+    options: RunOptions,
+    *,
+    headless: bool,
+    as_json: bool,
+    paced: bool = False,
+) -> None:
+    if headless or as_json or not has_terminal():
+        options = replace(options, automatic=options.automatic or is_simulated(file))
+        survey = run_headless(file, database, options, as_json=as_json, paced=paced)
+    else:
+        from survey.console.launch import run_console
+
+        survey = run_console(file, database, replace(options, attended=True))
+    result = locate_input(database, Refit()).result
+    truth = survey.bench.site.truth if survey.bench and survey.bench.site else None
+    if as_json:
+        print_json(result.to_json() | ({"simulated_truth": plain(vars(truth))} if truth else {}))
+    else:
+        print_text("\n" + describe(result, file.method.target_noun, file.settings.units, truth))

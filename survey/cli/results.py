@@ -1,0 +1,117 @@
+"""`emsurvey results`."""
+
+import difflib
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from survey.cli.options import JsonOption
+from survey.cli.output import print_json, print_text
+
+if TYPE_CHECKING:
+    from survey.store.records import StoredResult
+    from survey.store.store import Store
+    from survey.units import Units
+
+
+def command(
+    database: Annotated[Path, typer.Argument(metavar="DB", help="A survey database.")],
+    compare: Annotated[
+        tuple[int, int] | None, typer.Option(metavar="N M", help="Show how two results differ.")
+    ] = None,
+    rerun: Annotated[
+        int | None, typer.Option(metavar="N", help="Make a result again, and check it.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """List, compare or re-run the results stored in a survey."""
+    from survey.store.store import Store
+
+    with Store(database) as store:
+        if rerun is not None:
+            _rerun(store.result(rerun), database, as_json)
+        elif compare:
+            _compare(store, *map(store.result, compare), as_json=as_json)
+        else:
+            _list(store, as_json)
+
+
+def _list(store: "Store", as_json: bool) -> None:
+    results, units = store.results(), store.survey_file().settings.units
+    for stored in results:
+        if as_json:
+            made = {key: getattr(stored, key) for key in ("id", "time_utc", "version", "left_out")}
+            print_json({**stored.result, **made, "readings": stored.revision.last_reading_id})
+        else:
+            print_text(_line(stored, units))
+    if not results and not as_json:
+        print_text(f"No results yet. `emsurvey locate {store.path}` stores one.")
+
+
+def _line(stored: "StoredResult", units: "Units") -> str:
+    from survey.result import Result, Target
+    from survey.summary import one_line
+
+    found = stored.result
+    targets, rivals = ([*map(Target.from_json, found[key])] for key in ("targets", "alternatives"))
+    answer = one_line(Result(found["method"], found["detected"], targets, rivals), units)
+    left_out = f", without {', '.join(stored.left_out)}" if stored.left_out else ""
+    return (
+        f"{stored.id}  {stored.time_utc[:16]}Z  v{stored.version}  "
+        f"{stored.revision.last_reading_id} readings{left_out}: {answer}"
+    )
+
+
+def _compare(
+    store: "Store", first: "StoredResult", second: "StoredResult", *, as_json: bool
+) -> None:
+    from survey.units import format_length
+
+    was, now = (store.survey_file(each.survey_file_id).text.split("\n") for each in (first, second))
+    changes = [line for line in difflib.ndiff(was, now) if line[0] in "+-" and line[1:].strip()]
+    pairs = zip(first.result["targets"], second.result["targets"], strict=False)
+    shifts_m = [[new[key] - old[key] for key in ("x_m", "y_m", "z_m")] for old, new in pairs]
+    if as_json:
+        print_json({"ids": [first.id, second.id], "shifts_m": shifts_m, "changes": changes})
+        return
+    units = store.survey_file().settings.units
+    print_text(f"{_line(first, units)}\n{_line(second, units)}")
+    for shift_m in shifts_m:
+        east, north, up = (format_length(each, units, math.hypot(*shift_m)) for each in shift_m)
+        print_text(f"The estimate moves {east} east, {north} north and {up} up, in {units}.")
+    print_text("\n".join(["The settings differ:", *changes] if changes else ["Same settings."]))
+    if between := abs(first.revision.last_amendment_id - second.revision.last_amendment_id):
+        print_text(f"{between} exclusions, corrections or notes were made between the two.")
+
+
+def _rerun(stored: "StoredResult", database: Path, as_json: bool) -> None:
+    from survey.reprocess import rerun
+    from survey.summary import describe
+    from survey.version import installed_version
+
+    dataset, result = rerun(database, stored.id)
+    is_same = _agree(result.to_json(), stored.result)
+    if as_json:
+        print_json({**result.to_json(), "id": stored.id, "reproduced": is_same})
+        return
+    print_text(describe(result, dataset.method.target_noun, dataset.settings.units))
+    print_text(
+        f"The same numbers as result {stored.id}."
+        if is_same
+        else f"This DIFFERS from result {stored.id}, which version {stored.version} made; "
+        f"this is {installed_version()}. `emsurvey results --json` shows the stored one."
+    )
+
+
+def _agree(new: Any, old: Any) -> bool:
+    """Compare what was stored, allowing for another machine's rounding and for reworded text."""
+    if isinstance(old, Mapping):
+        return isinstance(new, Mapping) and all(_agree(new.get(key), old[key]) for key in old)
+    if isinstance(old, list):
+        return isinstance(new, list) and len(new) == len(old) and all(map(_agree, new, old))
+    if isinstance(old, float) and isinstance(new, float):
+        return math.isclose(new, old, rel_tol=1e-6, abs_tol=1e-12)
+    return isinstance(old, str) or bool(new == old)
