@@ -16,6 +16,9 @@ AXIS_COLUMNS = (
     Column("axis", "The loop's axis", True, aliases=("component",), choices=("x", "y", "z")),
     Column("azimuth_deg", "The axis, clockwise from grid north; overrides `axis`"),
     Column("dip_deg", "The axis, downwards from level: up is -90", minimum=-90, maximum=90),
+    Column("heading_deg", "The receiver's heading, which turns `axis` into azimuth and dip"),
+    Column("pitch_deg", "The receiver's tilt, front up", minimum=-90, maximum=90),
+    Column("roll_deg", "The receiver's tilt, right side down"),
     Column("heading_sd_deg", "Standard deviation of the receiver's heading", minimum=0),
 )
 

@@ -31,7 +31,12 @@ class ReceiverSettings(Section):
     """The lock-in on a fixed reference loop, or `external` if that loop feeds the REF input."""
     position: str | None = None
     """A satellite receiver whose fixes replace the planned positions."""
+    antenna_height_m: float = 0.0
+    """Of that receiver's antenna, above the loops."""
     heading_deg: float = 0.0
+    """Clockwise from grid north. A compass on the satellite receiver replaces it."""
+    heading_offset_deg: float = 0.0
+    """Added to every stored heading when it is read, as for a forgotten declination."""
     pitch_deg: float = Field(0.0, ge=-90, le=90)
     """Positive with the front raised."""
     roll_deg: float = Field(0.0, ge=-180, le=180)
@@ -78,7 +83,9 @@ class StationPlan(Section):
     grid: Grid | None = None
     stations: list[Station] = []
     base_every: int | None = Field(None, ge=1)
-    """Return to the first station after this many others, to correct drift."""
+    """Return to the base station after this many others, to correct drift."""
+    base: str | None = None
+    """The base station. Default: the one nearest the middle."""
 
 
 class LoopSimulation(SimulationSettings):
