@@ -20,8 +20,8 @@ from models.guided.roots import count_roots, distinct_roots
 Polarization = Literal["TE", "TM", "hybrid"]
 
 MAX_MODES = 5000
-# The hybrid equation is 0/0 at the origin, so the search starts just clear of it.
-_ORIGIN = 0.02
+# How far the search keeps from x = 0 and y = 0, where the hybrid equation is singular.
+_MARGIN = 0.02
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,8 @@ def circular_tunnel_modes(
     -----
     The equations are exact for a smooth wall. Order is by Re x, which is not always the order
     of attenuation. The roots are counted by the argument principle; if the search does not find
-    exactly that many, it raises ModelError.
+    exactly that many, it raises ModelError. Roots beside the rock's own wavenumber, with
+    Im x >= Re x, describe a wave in the rock and are left out.
     """
     equation = mode_equation(
         frequency_hz, radius_m, relative_permittivity, conductivity_s_m, polarization
@@ -140,8 +141,9 @@ def roots_below(equation: ModeEquation, limit: float) -> ComplexArray:
             f"This takes more than {MAX_MODES} modes. Check the units of the frequency and "
             "radius, or ask for only the lowest modes."
         )
-    for seed_spacing in (equation.root_spacing / 2, 0.3):
-        roots = distinct_roots(equation, _seeds(equation, limit + math.pi, seed_spacing))
+    roots = np.empty(0, complex)
+    for seeds in (_likely_seeds, _thorough_seeds):
+        roots = distinct_roots(equation, np.append(roots, seeds(equation, limit + math.pi)))
         edge = _clear_edge(roots, limit)
         roots, corners = _enclose(equation, roots, edge)
         if len(roots) == count_roots(equation, corners):
@@ -152,9 +154,9 @@ def roots_below(equation: ModeEquation, limit: float) -> ComplexArray:
     )
 
 
-def _seeds(equation: ModeEquation, limit: float, spacing: float) -> ComplexArray:
+def _likely_seeds(equation: ModeEquation, limit: float) -> ComplexArray:
     """Return starts along the real axis, and where a weak wall or a surface wave puts roots."""
-    along = np.arange(1.5, limit + spacing, spacing)
+    along = np.arange(1.5, limit, equation.root_spacing / 2)
     seeds = [along + 0.3j]
     leak = np.log(2 * along / abs(equation.contrast) ** 0.5)
     seeds.append((along + 1j * leak)[leak > 0.5])
@@ -163,6 +165,13 @@ def _seeds(equation: ModeEquation, limit: float, spacing: float) -> ComplexArray
     if equation.polarization != "TE" and brewster.real < limit:
         seeds.append(brewster + np.array([-0.5j, 1j, 1, -1 + 0.5j]))
     return np.concatenate(seeds)
+
+
+def _thorough_seeds(equation: ModeEquation, limit: float) -> ComplexArray:
+    """Return a lattice of starts, and rings round the branch point y = 0."""
+    lattice = np.arange(0.3, limit, 0.6) + 1j * np.array([0, 0.7, 1.5, 2.5, 4, 6])[:, None]
+    y = np.geomspace(0.03, 2, 8)[:, None] * np.exp(1j * np.linspace(-1.5, 1.5, 7))
+    return np.append(lattice, np.sqrt(y**2 - equation.contrast))
 
 
 def _clear_edge(roots: ComplexArray, limit: float) -> float:
@@ -180,11 +189,11 @@ def _enclose(
 
     The cut starts at |x|^2 = |contrast| and stays above the diagonal Im x = Re x, bending left.
     """
-    knee = min(_ORIGIN + 0.72 * abs(equation.contrast) ** 0.5, edge)
-    corners = [complex(_ORIGIN, _ORIGIN), complex(_ORIGIN, -0.5), complex(edge, -0.5)]
+    knee = min(_MARGIN + 0.72 * abs(equation.contrast) ** 0.5, edge)
+    corners = [complex(_MARGIN, 0), complex(_MARGIN, -0.5), complex(edge, -0.5)]
     if knee < edge:
         corners += [complex(edge, edge + 8), complex(knee, edge + 8)]
-    corners.append(complex(knee, knee))
-    ceiling = np.where(roots.real < knee, roots.real, edge + 8)
-    inside = (roots.real > _ORIGIN) & (roots.real < edge) & (roots.imag > -0.5)
+    corners.append(complex(knee, knee - _MARGIN))
+    ceiling = np.where(roots.real < knee, roots.real - _MARGIN, edge + 8)
+    inside = (roots.real > _MARGIN) & (roots.real < edge) & (roots.imag > -0.5)
     return roots[inside & (roots.imag < ceiling)], corners

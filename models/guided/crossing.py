@@ -89,7 +89,7 @@ class Crossing:
         # Taking out the lowest mode's decay keeps long distances from underflowing.
         amplitudes = self.corner[:, 0] * np.exp(-distance[..., None] * (gamma - gamma[0]))
         walls_db = self.crosscut.modes[0].attenuation_db_km * distance / 1000
-        return self._loss_db(self.crosscut, amplitudes) + walls_db
+        return np.asarray(self._loss_db(self.crosscut, amplitudes) + walls_db)
 
     def _loss_db(self, arm: Arm, amplitudes: ComplexArray) -> FloatArray:
         return np.asarray(10 * np.log10(self.main.flux[0, 0].real / arm.power(amplitudes)))

@@ -35,7 +35,7 @@ def cable_mode(seam: Seam, cable: Cable, frequency_hz: float) -> Mode:
     """Return the mode that runs along the cable and returns in the rock, by the exact equation.
 
     Valid for a thin cable, many radii from roof and floor. The mode is followed up from a
-    frequency at which the closed form holds; ModelError is raised if it stops being bound.
+    frequency at which the closed form holds; ModelError is raised if it is lost.
     """
     coal, rock = _checked(seam, cable, frequency_hz)
     start_hz = frequency_hz * min(1, 1 / (abs(rock) * seam.thickness_m**2))
@@ -77,6 +77,11 @@ def _checked(seam: Seam, cable: Cable, frequency_hz: float) -> tuple[complex, co
             f"A cable of radius {cable.radius_m:g} m, {cable.below_roof_m:g} m below the roof of a "
             f"{seam.thickness_m:g} m seam, is not clear of the rock. Keep its centre at least "
             "three radii from roof and floor."
+        )
+    if abs(gammas_squared[0]) ** 0.5 * seam.thickness_m > 2 * math.pi:
+        raise ModelError(
+            f"At {frequency_hz:g} Hz the seam is over a wavelength thick, and its own modes carry "
+            "the signal, which the cable model leaves out. Lower the frequency."
         )
     return gammas_squared
 

@@ -89,7 +89,9 @@ def estimate_detonator_coupling(
     )
     excess = _solve_excess(tunnel, frequency_hz)
     points = _checked_points(tunnel, np.asarray(offset_m, float), np.asarray(angle_deg, float))
-    shape = _axial_field(tunnel, frequency_hz, excess, points, abs(points - tunnel.wire_position_m))
+    shape = _axial_field(
+        tunnel, frequency_hz, excess, points, np.abs(points - tunnel.wire_position_m)
+    )
     field_v_m = frequency_hz * MU_0 * wire_current_a * np.abs(shape)
     mode = _mode(frequency_hz, excess)
     warnings = [NOT_A_CLEARANCE]
@@ -133,7 +135,7 @@ def _checked_points(
             "The circuit must be in the tunnel and above its floor: give an offset above 0 and up "
             f"to {tunnel.radius_m:g} m, and an angle between 0 and 180 degrees."
         )
-    points = np.asarray(offset_m * np.exp(1j * np.radians(angle_deg)))
+    points = np.asarray(offset_m * np.exp(1j * np.radians(angle_deg)), complex)
     if np.any(abs(points - tunnel.wire_position_m) <= tunnel.wire_radius_m):
         raise GeometryError("The circuit touches the trolley wire. Check its offset and angle.")
     return points
@@ -145,6 +147,11 @@ def _solve_excess(tunnel: TrolleyTunnel, frequency_hz: float) -> complex:
     kappa = checked_permittivity(
         "rock", frequency_hz, tunnel.relative_permittivity, tunnel.conductivity_s_m
     )
+    if air_wavenumber_per_m(frequency_hz) * tunnel.radius_m > 1:
+        raise ModelError(
+            f"At {frequency_hz:g} Hz the tunnel is close to guiding waves of its own, which this "
+            "model leaves out. It is meant for carrier frequencies: check the units."
+        )
     wire, radius_m = tunnel.wire_position_m, tunnel.wire_radius_m
     point = np.array(wire * (1 + radius_m / abs(wire)) if tunnel.match_on_wall_side else wire)
 
