@@ -41,7 +41,8 @@ def _checks(file: "SurveyFile | None") -> Iterator["Check"]:
     from daq.transports.serial_port import serial_ports
     from survey.rig import Check
 
-    yield Check("serial ports", True, ", ".join(serial_ports()) or "none on this machine.")
+    ports = "; ".join(f"{device} ({kind})" for device, kind in serial_ports().items())
+    yield Check("serial ports", True, ports or "none on this machine.")
     if file is None:
         return
     if not file.settings.instruments:

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, PositiveFloat, model_validator
 
 from survey.settings import MAX_STATIONS, Section, SimulationSettings, SurveySettings
 from survey.units import Point
@@ -94,6 +94,9 @@ class LoopSimulation(SimulationSettings):
     frequency_error_hz: float = 0.02
     """How far the free-running transmitter is from its nominal frequency."""
     heading_sd_deg: float = Field(0.5, ge=0)
+    """How badly the simulated crew aims the receiver."""
+    frequency_hz: PositiveFloat | None = None
+    """A miner's transmitter, if it is not on the frequency that the crew expects."""
 
 
 class LoopSurveySettings(SurveySettings):

@@ -1,5 +1,7 @@
 """Builds the crossed-loop receiver that a survey file describes."""
 
+from typing import Final
+
 from daq.crossed_loops import SeparateLoops, SwitchedLoops
 
 from daq.roles import LoopReceiver, Receiver, Switch
@@ -7,15 +9,14 @@ from survey.errors import InputError
 from survey.loops.settings import ReceiverSettings
 from survey.rig import Instruments
 
-EXTERNAL_REFERENCE = "external"
+EXTERNAL_REFERENCE: Final = "external"
 
 
-def loop_receiver(settings: ReceiverSettings, instruments: Instruments) -> LoopReceiver:
+def check_wiring(settings: ReceiverSettings) -> None:
     if not settings.loops:
         raise InputError("The survey file has no [[receiver.loops]]. Describe each loop in one.")
-    own = [loop.instrument for loop in settings.loops if loop.instrument]
-    is_separate = len(set(own)) == len(settings.loops)
-    if (own and not is_separate) or is_separate == bool(settings.instrument):
+    own = {loop.instrument for loop in settings.loops if loop.instrument}
+    if len(own) != (0 if settings.instrument else len(settings.loops)):
         raise InputError(
             "[receiver]: either give every loop a lock-in of its own, or name one instrument for "
             "the receiver: a sound card, or a lock-in with a switch."
@@ -25,20 +26,19 @@ def loop_receiver(settings: ReceiverSettings, instruments: Instruments) -> LoopR
             "[receiver]: switch and reference belong to loops read in turn through one "
             "instrument. Give instrument and switch together, or remove them."
         )
+
+
+def loop_receiver(settings: ReceiverSettings, instruments: Instruments) -> LoopReceiver:
+    check_wiring(settings)
     if settings.instrument is None:
-        return SeparateLoops("receiver", [instruments.get(name, Receiver) for name in own])
+        names = [loop.instrument or "" for loop in settings.loops]
+        return SeparateLoops("receiver", [instruments.get(name, Receiver) for name in names])
     if settings.switch is None:
         return instruments.get(settings.instrument, LoopReceiver)
-    return SwitchedLoops(
-        "receiver",
-        instruments.get(settings.instrument, Receiver),
-        instruments.get(settings.switch, Switch),
-        len(settings.loops),
-        reference=(
-            instruments.get(settings.reference, Receiver)
-            if settings.reference and settings.reference != EXTERNAL_REFERENCE
-            else "external"
-            if settings.reference
-            else None
-        ),
-    )
+    lock_in: Receiver = instruments.get(settings.instrument, Receiver)
+    parts = ("receiver", lock_in, instruments.get(settings.switch, Switch), len(settings.loops))
+    if settings.reference is None:
+        return SwitchedLoops(*parts)
+    if settings.reference == EXTERNAL_REFERENCE:
+        return SwitchedLoops(*parts, reference=EXTERNAL_REFERENCE)
+    return SwitchedLoops(*parts, reference=instruments.get(settings.reference, Receiver))

@@ -1,0 +1,1 @@
+"""Speed, memory and seeded studies. `python -m benchmarks` runs them all."""
