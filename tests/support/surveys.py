@@ -1,0 +1,53 @@
+"""Small surveys, and ways to run them, for the tests."""
+
+import json
+import subprocess
+import sys
+
+from survey.acquisition.events import Estimate
+from survey.acquisition.live_survey import LiveSurvey, RunOptions
+from survey.result import Result
+from survey.survey_file import example_survey_file
+
+EMSURVEY = [sys.executable, "-m", "survey"]
+
+
+def small_beacon(**changes):
+    """The example on a 2 by 2 grid. Keys are dotted with `__`."""
+    small = {"plan.grid.rows": 2, "plan.grid.columns": 2, "acquisition.reconnect_wait_s": 0.05}
+    dotted = {key.replace("__", "."): value for key, value in changes.items()}
+    return example_survey_file("beacon").changed(small | dotted)
+
+
+def no_fit(dataset, request, previous):
+    return Estimate(request.revision, Result(dataset.method.name, detected=False))
+
+
+def run_survey(file, database, on_event=None, fitter=no_fit, **options):
+    """Run to the end. `on_event(survey, event)` is called in the thread that the event is from."""
+    events = []
+
+    def listen(event):
+        events.append(event)
+        if on_event:
+            on_event(survey, event)
+
+    with LiveSurvey(
+        file, database, listen, RunOptions(automatic=True, **options), fitter
+    ) as survey:
+        survey.start()
+        assert not survey.is_running(300)
+    return survey, events
+
+
+def emsurvey(*arguments, status=0, **keywords):
+    keywords = keywords if "input" in keywords else {"stdin": subprocess.DEVNULL, **keywords}
+    command = [*EMSURVEY, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", check=False, **keywords)
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def json_lines(done):
+    return [json.loads(line) for line in done.stdout.splitlines()]
