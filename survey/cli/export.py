@@ -23,7 +23,7 @@ def command(
     ] = False,
     config: ConfigOption = None,
     stations: StationsOption = None,
-    assignments: SetOption = None,
+    changes: SetOption = None,
     exclude: ExcludeOption = None,
 ) -> None:
     """Write the readings, or the stations, holes, target and 95% region, for another program."""
@@ -32,7 +32,7 @@ def command(
     from survey.export.files import check_output
 
     check_output(output, SUFFIXES, [source, config, stations])
-    dataset = open_dataset(source, make_refit(config, stations, assignments, exclude))
+    dataset = open_dataset(source, make_refit(config, stations, changes, exclude))
     remarks = export(dataset, output, places_only=places)
     for line in (f"Wrote {output}.", *remarks):
         say(line)

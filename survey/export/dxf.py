@@ -30,8 +30,7 @@ def write_dxf(places: Places, file: BinaryIO) -> None:
     drawing = new("R2010", units=_INSERTION_UNITS[places.units])
     space = drawing.modelspace()
     scale = 1 / places.grid.unit_m if places.grid else from_metres(1, places.units)
-    everything = np.vstack([place.points_m for place in places.items] or [[0, 0, 0]]) * scale
-    low, high = everything.min(axis=0), everything.max(axis=0)
+    low, high = (corner_m * scale for corner_m in places.bounds_m())
     span = float((high - low).max()) or 1.0
     letter_height = span / 100
     drawing.header["$PDMODE"], drawing.header["$PDSIZE"] = _CIRCLED_CROSS, letter_height

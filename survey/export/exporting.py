@@ -9,12 +9,16 @@ from survey.errors import InputError
 from survey.export.files import check_output, replacing
 from survey.export.places import Places, places_of, places_table
 from survey.export.spreadsheets import readings_table, write_delimited, write_workbook
-from survey.survey_file import SurveyFile
+from survey.survey_file import SurveyFile, load_survey_file, write_new_survey_file
 from survey.table import Table
-from survey.tables.text import decode
+from survey.tables.quantities import squeeze
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 SUFFIXES = (*_DELIMITERS, ".xlsx", ".geojson", ".kml", ".dxf")
+_NOT_WRITTEN = (
+    "so no survey file was written beside the table, and locate on it may give another answer. "
+    "Export under a new name or to another folder, or give locate --config."
+)
 
 
 def export(dataset: Dataset, path: Path, *, places_only: bool = False) -> list[str]:
@@ -86,41 +90,26 @@ def _write_places(places: Places, suffix: str, file: BinaryIO) -> None:
 def _write_survey_file(dataset: Dataset, path: Path) -> list[str]:
     """Put the survey file where `locate` looks for a table's own, overwriting nothing."""
     file = dataset.file
-    if file.settings.columns:  # The export has standard names, which a map could swap again.
-        file = file.changed({"columns": None})
+    if set(map(squeeze, file.settings.columns)) & set(map(squeeze, dataset.raw.columns)):
+        file = file.changed({"columns": None})  # It would swap the standard names again.
     if not path.exists() and file.text.strip() == f'kind = "{file.method.name}"':
         return []
-    wanted = {path.parent / name: content for name, content in file.attachments.items()}
-    missing = {}
-    for place, content in wanted.items():
-        if place.is_file() and place.read_bytes() == content:
+    for name, content in file.attachments.items():
+        attached = path.parent / name
+        if attached.is_file() and attached.read_bytes() == content:
             continue
-        # A name in a database that someone sent must not place files anywhere on the disk.
-        if place.exists() or not place.resolve().is_relative_to(path.parent.resolve()):
-            return [_in_the_way(place, path)]
-        missing[place] = content
+        if attached.exists():
+            return [f"{attached} is not the survey's own, {_NOT_WRITTEN}"]
+        if not attached.resolve().is_relative_to(path.parent.resolve()):
+            return [f"The survey's {name} would lie outside the folder, {_NOT_WRITTEN}"]
     if not path.exists():
-        missing[path] = file.text.encode()
-    elif not _says_the_same(path, file):
-        return [_in_the_way(path, path)]
-    for place, content in missing.items():
-        place.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(place) as stream:
-            stream.write(content)
-    return [f"Wrote {place}, which locate reads with the table." for place in missing]
+        write_new_survey_file(file, path)
+        return [f"Wrote {path}, which locate reads with the table."]
+    return [] if _says_the_same(path, file) else [f"{path} has other settings, {_NOT_WRITTEN}"]
 
 
 def _says_the_same(path: Path, file: SurveyFile) -> bool:
     try:
-        content = path.read_bytes()
-        return decode(content, str(path)).splitlines() == file.text.splitlines()
-    except (OSError, InputError):
+        return load_survey_file(path).settings == file.settings
+    except InputError:
         return False
-
-
-def _in_the_way(place: Path, survey_file: Path) -> str:
-    cause = "differs from the survey's own" if place.exists() else "lies outside the folder"
-    return (
-        f"{place} {cause}, so {survey_file} was not written, and locate on the table may give "
-        "another answer. Export under a new name or to another folder, or give locate --config."
-    )

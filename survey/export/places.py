@@ -8,6 +8,7 @@ import numpy as np
 
 from models.arrays import FloatArray
 from survey.dataset import Dataset
+from survey.errors import InputError
 from survey.result import Result, Target
 from survey.table import Table
 from survey.tables.positions import table_crs
@@ -42,9 +43,16 @@ class Places:
     remarks: Sequence[str]
     """What nobody should drill without reading."""
 
+    def bounds_m(self) -> tuple[FloatArray, FloatArray]:
+        points_m = np.vstack([place.points_m for place in self.items] or [np.zeros(3)])
+        return points_m.min(axis=0), points_m.max(axis=0)
+
 
 def survey_grid(dataset: Dataset) -> "Grid | None":
-    crs = dataset.settings.crs or table_crs(dataset.raw)
+    own = table_crs(dataset.raw)
+    crs = dataset.settings.crs or own
+    if own and own != crs:
+        raise InputError(f"{dataset.path} has its positions on {own}, not {crs}. Set crs to that.")
     if not crs:
         return None
     from survey.coordinates import Grid

@@ -48,19 +48,20 @@ def write_delimited(table: Table, file: BinaryIO, delimiter: str = ",") -> None:
 
 
 def write_workbook(sheets: Mapping[str, Table], file: BinaryIO) -> None:
-    import openpyxl
+    from openpyxl import Workbook
+    from openpyxl.utils import get_column_letter
 
     if (most := max(map(len, sheets.values()))) > _WORKBOOK_ROWS:
         raise InputError(
             f"There are {most:,} rows, and a workbook holds at most {_WORKBOOK_ROWS:,}. "
             "Export to .csv instead."
         )
-    book = openpyxl.Workbook(write_only=True)
+    book = Workbook(write_only=True)
     for title, table in sheets.items():
         sheet = book.create_sheet(title)
         sheet.freeze_panes = "A2"
         for number, name in enumerate(table.columns, start=1):
-            letter = openpyxl.utils.get_column_letter(number)
+            letter = get_column_letter(number)
             sheet.column_dimensions[letter].width = max(14, len(name) + 2)
         sheet.append([_cell(sheet, name) for name in table.columns])
         for chunk in _chunks(table):

@@ -195,7 +195,7 @@ def _set_axes(plot: Plot, axes: Axes, units: Units) -> None:
 
 
 def _shown(values: FloatArray, axis: Axis, units: Units) -> FloatArray:
-    return np.asarray(values, dtype=float) * (from_metres(1, units) if axis.unit == "m" else 1)
+    return np.asarray(values * (from_metres(1, units) if axis.unit == "m" else 1), dtype=float)
 
 
 def _label(axis: Axis, units: Units) -> str:

@@ -1,7 +1,7 @@
 """From a sheet's text to a table's columns, naming any cell that is wrong."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any, NoReturn
 
@@ -23,7 +23,7 @@ _HEMISPHERES = {"latitude_deg": "NS", "longitude_deg": "EW"}
 
 def parse_sheet(sheet: Sheet, fields: Sequence[Field]) -> Table:
     """Return the sheet's rows in standard units, with unknown columns as they were typed."""
-    readers = [_ColumnReader(sheet, field) for field in fields]
+    readers = [_ColumnReader(sheet, field, []) for field in fields]
     taken = {field.column.name for field in fields}
     row_numbers: list[NDArray[np.intp]] = []
     for batch in batches(sheet, fields):
@@ -31,7 +31,7 @@ def parse_sheet(sheet: Sheet, fields: Sequence[Field]) -> Table:
         columns = list(zip_longest(*(cells for _, cells in batch), fillvalue=""))
         for index in range(len(readers), len(columns)):  # A workbook's cells with no header.
             above = np.full(sum(map(len, row_numbers)), "", dtype=object)
-            readers.append(_ColumnReader(sheet, other_field("", index, taken), parts=[above]))
+            readers.append(_ColumnReader(sheet, other_field("", index, taken), [above]))
         columns += [("",) * len(rows)] * (len(readers) - len(columns))
         if not row_numbers:
             _choose_decimal_marks(readers, columns, sheet.delimiter)
@@ -39,11 +39,10 @@ def parse_sheet(sheet: Sheet, fields: Sequence[Field]) -> Table:
             reader.add(cells, rows)
         row_numbers.append(np.array(rows, dtype=np.intp))
     arrays = {}
-    for reader, header in zip_longest(readers, sheet.header, fillvalue=""):
-        assert isinstance(reader, _ColumnReader)
+    for index, reader in enumerate(readers):
         values = np.concatenate(reader.parts)
         reader.parts.clear()
-        if header or values.any():
+        if any(sheet.header[index : index + 1]) or values.any():
             arrays[reader.field.column.name] = values
     return Table(arrays, sheet.source, np.concatenate(row_numbers))
 
@@ -52,8 +51,8 @@ def parse_sheet(sheet: Sheet, fields: Sequence[Field]) -> Table:
 class _ColumnReader:
     sheet: Sheet
     field: Field
+    parts: list[NDArray[Any]]
     mark: str = "."
-    parts: list[NDArray[Any]] = field(default_factory=list)
 
     def add(self, cells: Sequence[str], rows: Sequence[int]) -> None:
         read = self._text if self.field.column.is_text else self._numbers

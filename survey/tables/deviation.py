@@ -18,6 +18,7 @@ from survey.tables.sheet import Record, Sheet, open_sheet, sheet_from
 from survey.tables.text import decode
 from survey.units import Units
 
+_MARK_BYTES = b"\xef\xbb\xbf\xff\xfe"
 _DEPTH = Column(
     "measured_depth_m", "Along the hole", required=True, aliases=("md", "depth", "dept"), minimum=0
 )
@@ -77,9 +78,6 @@ def read_deviation(content: bytes, source: str, units: Units = "m") -> Deviation
         problem = "it is no deeper than the row above. List each depth once, from the top down."
         table.fail(index + 1, _DEPTH.name, problem)
     return Deviation(depth_m, inclination_deg, azimuth_deg % 360)
-
-
-_MARK_BYTES = b"\xef\xbb\xbf\xff\xfe"
 
 
 def _las_sheet(content: bytes, source: str) -> Sheet:

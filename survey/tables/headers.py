@@ -12,7 +12,8 @@ from survey.tables.sheet import Sheet
 
 # The lower rank wins a column that two headers could stand for.
 _MAPPED, _OWN_NAME, _OTHER_UNIT, _ALIAS = range(4)
-_ASSUMED_UNITS = {"": "", "deg": "deg", "hz": "hz", "ratio": "ratio"}
+_ASSUMED_UNITS = {"": "", "deg": "deg", "hz": "hz", "a": "a", "ratio": "ratio"}
+_OTHER_EXAMPLES = {"m": ["ft", "mm"], "a_m": ["nt", "pt", "v"], "hz": ["khz", "mhz"]}
 _ENDS = {"tx_": ("transmitter_", "source_"), "rx_": ("receiver_",)}
 
 
@@ -140,7 +141,12 @@ class Vocabulary:
             raise _refusal(
                 sheet, header, f"[columns] maps it to {mapped!r}, which is unknown. {hint}"
             )
-        if near and not any(column.name in winners for column in near):
+        # An alias such as "height" may well mean something else, so it must be needed to count.
+        is_meant = mapped or any(
+            column.required or squeeze(header).startswith(squeeze(split_unit(column.name)[0]))
+            for column in near
+        )
+        if is_meant and not any(column.name in winners for column in near):
             stem, own = split_unit(near[0].name)
             units = ", ".join(list(UNITS[own])[:1] + _OTHER_EXAMPLES.get(own, []))
             cause = "is not known" if unit or re.search(r"[(\[]", header) else "is not given"
@@ -150,9 +156,6 @@ class Vocabulary:
                 f"its unit {cause}. End the header in one ({units}), as in {stem}_{own}, or "
                 f'put "{header}" = "{stem}_{own}" under [columns] in the survey file.',
             )
-
-
-_OTHER_EXAMPLES = {"m": ["ft", "mm"], "a_m": ["nt", "pt", "v"], "hz": ["khz", "mhz"]}
 
 
 def other_field(header: str, index: int, taken: set[str]) -> Field:

@@ -13,7 +13,7 @@ _BLANKS = frozenset({"", "-", "--", "–", "—", "nan", "na", "n/a", "null", "n
 _PLAIN = re.compile(r"[-+0-9.eE ]*")
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?) ?(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)"
-    r"(?:[eEdD](?P<exponent>[-+]?[0-9]{1,4}))? ?(?P<unit>[^\W\d].*|°)?"
+    r"(?:[eEdD](?P<exponent>[-+]?[0-9]+))? ?(?P<unit>[^\W\d].*|°)?"
 )
 _EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,' ])[0-9]{3}(?:\1[0-9]{3})*")

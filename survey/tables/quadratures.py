@@ -23,20 +23,21 @@ class Quadratures:
         """Replace X and Y by magnitude and phase, in the rows that have no magnitude."""
         names = (self.real.name, self.imaginary.name)
         real, imaginary = map(table.numbers, names)
-        for index in np.flatnonzero(np.isnan(real) != np.isnan(imaginary))[:1]:
+        fills = np.isnan(table.numbers(self.magnitude)) & ~(np.isnan(real) & np.isnan(imaginary))
+        if not fills.any():
+            return table
+        for index in np.flatnonzero(fills & np.isnan(real + imaginary))[:1]:
             blank = names[0] if np.isnan(real[index]) else names[1]
             table.fail(index, blank, "X and Y go together, and this one is missing. Give both.")
         magnitude = np.hypot(real, imaginary)
         if self.magnitude.endswith("_db"):
-            for index in np.flatnonzero(magnitude == 0)[:1]:
+            for index in np.flatnonzero(fills & (magnitude == 0))[:1]:
                 table.fail(index, names[0], "X and Y are both zero. Remove the row.")
             magnitude = Conversion(decibels="to").apply(magnitude)
-        fills = np.isnan(table.numbers(self.magnitude)) & ~np.isnan(magnitude)
         columns = {name: values for name, values in table.columns.items() if name not in names}
-        if fills.any():
-            phase_deg = np.degrees(np.arctan2(imaginary, real))
-            columns[self.magnitude] = np.where(fills, magnitude, table.numbers(self.magnitude))
-            columns[self.phase] = np.where(fills, phase_deg, table.numbers(self.phase))
+        phase_deg = np.degrees(np.arctan2(imaginary, real))
+        columns[self.magnitude] = np.where(fills, magnitude, table.numbers(self.magnitude))
+        columns[self.phase] = np.where(fills, phase_deg, table.numbers(self.phase))
         return replace(table, columns=columns)
 
 

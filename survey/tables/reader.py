@@ -13,13 +13,14 @@ from survey.settings import SurveySettings
 from survey.table import COMMON_COLUMNS, Table
 from survey.tables import positions, touchstone
 from survey.tables.cells import parse_sheet
-from survey.tables.headers import Field, Vocabulary
+from survey.tables.headers import Field, Vocabulary, other_field
 from survey.tables.limits import read_bytes
 from survey.tables.quadratures import quadratures_of
 from survey.tables.quantities import squeeze
 from survey.tables.sheet import Sheet, open_sheet
 
 _COORDINATES = ("x_m", "y_m", "z_m")
+_ALL_IS_WELL = {"0", "0.0", "no", "n", "false", "none", "ok", "good", "-"}
 
 
 def read_table(
@@ -54,6 +55,13 @@ def read_table(
     method = _choose(methods, offered, first.get("method", ""), bool(stations), sheet)
     vocabulary = vocabularies[method.name]
     fields = vocabulary.match(sheet)
+    if "method" not in first:  # Only in our own exports is `reading` a database's number.
+        fields = [
+            other_field(field.header, index, {"reading"})
+            if field.column.name == "reading"
+            else field
+            for index, field in enumerate(fields)
+        ]
     names = {field.column.name for field in fields}
     shared = parse_sheet(extra, vocabulary.match(extra)).columns if extra else {}
     _check_columns(method, _derivable(method, names | set(shared), bool(stations)), fields, sheet)
@@ -88,7 +96,7 @@ def _vocabulary(method: Method[Any], settings: SurveySettings | None) -> Vocabul
 
 def _constants_sheet(constants: Mapping[str, str]) -> Sheet:
     cells = list(constants.values())
-    return Sheet("--set", 1, list(constants), [""] * len(cells), cells, iter([(1, cells)]))
+    return Sheet("--column", 1, list(constants), [""] * len(cells), cells, iter([(1, cells)]))
 
 
 def _derivable(method: Method[Any], names: Collection[str], has_stations: bool) -> set[str]:
@@ -144,7 +152,7 @@ def _check_columns(
     if sheet.header_row == 0:
         remedy = (
             "A sweep does not say where its antennas were: list the sweeps in a table with a "
-            "`file` column beside these, or give each with `emsurvey import --set NAME=VALUE`."
+            "`file` column beside these, or give each with `emsurvey import --column NAME=VALUE`."
         )
     elif missing <= set(_COORDINATES):
         remedy += " A table of station coordinates can be given with --stations."
@@ -162,6 +170,10 @@ def _derive(table: Table, method: Method[Any], folder: Path) -> Table:
             table = pair.convert(table)
     if touchstone.SWEEP_FILE.name in table and "magnitude_db" not in table:
         table = touchstone.expand_sweeps(table, folder)
+    for name in ("flags", "excluded"):
+        if name in table:
+            texts = ["" if text.casefold() in _ALL_IS_WELL else text for text in table.text(name)]
+            table = table.with_columns(**{name: np.array(texts, dtype=object)})
     return table
 
 

@@ -1,0 +1,57 @@
+"""`emsurvey report`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from survey.cli.options import ConfigOption, ExcludeOption, SetOption, StationsOption, make_refit
+from survey.cli.output import say
+
+
+class FigureFormat(StrEnum):
+    PNG = "png"
+    SVG = "svg"
+    PDF = "pdf"
+
+
+def command(
+    source: Annotated[Path, typer.Argument(metavar="INPUT", help="A survey database or a table.")],
+    output: Annotated[
+        Path,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="The report (.html), or only its figures (.png, .svg or .pdf).",
+        ),
+    ],
+    figures: Annotated[
+        FigureFormat | None,
+        typer.Option(help="Also write each figure as a file, in a folder NAME-figures."),
+    ] = None,
+    images: Annotated[bool, typer.Option(help="Include the method's images, if any.")] = True,
+    config: ConfigOption = None,
+    stations: StationsOption = None,
+    changes: SetOption = None,
+    exclude: ExcludeOption = None,
+) -> None:
+    """Write the result as one page to print and hand over."""
+    from survey.dataset import open_dataset
+    from survey.export.files import check_output
+    from survey.report.figures import SUFFIXES, save_plots
+    from survey.report.page import fit_and_plot, write_figures, write_report
+
+    suffix = check_output(output, (".html", ".htm", *SUFFIXES), [source, config, stations])
+    dataset = open_dataset(source, make_refit(config, stations, changes, exclude))
+    result, plots = fit_and_plot(dataset, images=images)
+    if suffix in SUFFIXES:
+        save_plots(plots, output, dataset.settings.units)
+    else:
+        write_report(dataset, result, plots, output)
+    say(f"Wrote {output}.")
+    if figures:
+        folder = output.with_name(f"{output.stem}-figures")
+        write_figures(plots, folder, f".{figures}", dataset.settings.units)
+        say(f"Wrote {len(plots)} figures in {folder}.")

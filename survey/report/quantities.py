@@ -1,0 +1,92 @@
+"""Keys that carry their unit, such as `moment_am2`, as a label and a value that people read."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from survey.result import plain
+from survey.settings import is_length_key
+from survey.units import Units, from_metres
+
+Cells = tuple[str, ...]
+
+_SYMBOLS = {
+    "s_m": "S/m",
+    "a_m": "A/m",
+    "v_m": "V/m",
+    "db_m": "dB/m",
+    "db_per_m": "dB/m",
+    "m_ns": "m/ns",
+    "m_s": "m/s",
+    "db_octave": "dB/octave",
+    "am2": "A·m²",
+    "m2": "m²",
+    "m": "m",
+    "deg": "°",
+    "hz": "Hz",
+    "db": "dB",
+    "dbm": "dBm",
+    "ns": "ns",
+    "s": "s",
+    "v": "V",
+    "a": "A",
+    "ohm": "Ω",
+}
+
+
+def parameter_rows(parameters: Mapping[str, Any], units: Units) -> list[Cells]:
+    """Return each estimate's label, value and 95% interval."""
+    values = plain(parameters)
+    rows: list[Cells] = []
+    for key, value in flattened({k: v for k, v in values.items() if not k.endswith("_ci95")}):
+        interval = values.get(f"{key}_ci95")
+        ends = [_number(end, key, units, 3) for end in interval or ()]
+        shown = with_unit(" to ".join(ends), key, units) if ends else ""
+        rows.append((label(key), quantity(key, value, units, 3), shown))
+    return rows
+
+
+def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield each value under its dotted key. The items of a list of tables count from 1."""
+    for key, value in values.items():
+        if isinstance(value, list) and value and isinstance(value[0], Mapping):
+            value = {str(number): item for number, item in enumerate(value, start=1)}
+        if isinstance(value, Mapping):
+            yield from flattened(value, f"{prefix}{key}.")
+        elif value is not None and value != []:
+            yield f"{prefix}{key}", value
+
+
+def label(key: str) -> str:
+    words = key.removesuffix(f"_{_unit_of(key)}").replace("_", " ").replace(".", ": ")
+    return words[:1].upper() + words[1:]
+
+
+def quantity(key: str, value: Any, units: Units, digits: int = 10) -> str:
+    text = _number(value, key, units, digits)
+    return text if isinstance(value, str | bool) else with_unit(text, key, units)
+
+
+def with_unit(text: str, key: str, units: Units) -> str:
+    symbol = _SYMBOLS.get(_unit_of(key), "")
+    symbol = units if symbol == "m" else symbol
+    return f"{text}{symbol}" if symbol in ("", "°") else f"{text}\N{NO-BREAK SPACE}{symbol}"
+
+
+def _unit_of(key: str) -> str:
+    return next((unit for unit in _SYMBOLS if key.endswith(f"_{unit}")), "")
+
+
+def _number(value: Any, key: str, units: Units, digits: int) -> str:
+    if isinstance(value, list):
+        parts = (_number(each, key, units, digits) for each in value)
+        return ("; " if value and isinstance(value[0], list) else ", ").join(parts)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, int | float):
+        return "unbounded" if value is None else str(value)
+    value = from_metres(value, units) if is_length_key(key) else value
+    whole_digits = math.floor(math.log10(abs(value))) + 1 if value else 1
+    # A length keeps a decimal, however large its grid's numbers.
+    least = whole_digits + is_length_key(key) if whole_digits < 12 else 0
+    return f"{value:z.{max(digits, least)}g}"
