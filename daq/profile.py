@@ -15,7 +15,12 @@ from daq.validation import ModelT, Options, suggestion, validated
 ENTRY_POINT_GROUP = "emsurvey.instruments"
 MAX_PROFILE_BYTES = 1024 * 1024
 _IMPORT_PATH = r"^\w+(\.\w+)*:\w+$"
-_ROLES = ("meter", "receiver", "switch", "transmitter")
+_ROLE_EMULATORS = {
+    "meter": "MeterEmulator",
+    "receiver": "InHouseReceiverEmulator",
+    "switch": "SwitchEmulator",
+    "transmitter": "TransmitterEmulator",
+}
 
 
 class Profile(Options):
@@ -83,9 +88,9 @@ def _read(path: Path) -> Profile:
 
 def _classes_for(role: str, path: Path) -> dict[str, str]:
     """`role` stands for the driver and emulator that take their commands from the profile."""
-    if role not in _ROLES:
-        raise SetupError(f"{path}: there is no role {role!r}. {suggestion(role, _ROLES)}")
+    if role not in _ROLE_EMULATORS:
+        raise SetupError(f"{path}: there is no role {role!r}. {suggestion(role, _ROLE_EMULATORS)}")
     return {
         "driver": f"daq.profiled.{role}:Profiled{role.title()}",
-        "emulator": f"daq.emulators.profiled:{role.title()}Emulator",
+        "emulator": f"daq.emulators.profiled:{_ROLE_EMULATORS[role]}",
     }

@@ -134,6 +134,9 @@ class Switch(Instrument, Protocol):
     def select(self, channel: int) -> None:
         """Connect one channel, counted from 1, and confirm."""
 
+    def confirm(self, channel: int) -> None:
+        """Raise a LinkError unless that channel is still the one connected."""
+
 
 @dataclass(frozen=True)
 class Fix:

@@ -1,11 +1,19 @@
 """Emulators that take their commands from the same profile as their drivers."""
 
+import cmath
+import math
+from collections.abc import Mapping
+
 from daq.clock import Clock
 from daq.emulators.base import Emulator
+from daq.emulators.receiver import Controls, ReceiverEmulator
+from daq.emulators.source import Output, SourceEmulator
 from daq.profile import Profile
 from daq.profiled.meter import MeterProtocol
 from daq.profiled.protocol import AsciiProtocol
+from daq.profiled.receiver import ReceiverProtocol
 from daq.profiled.switch import SwitchProtocol
+from daq.profiled.transmitter import TransmitterProtocol
 
 
 class ProfiledEmulator(Emulator):
@@ -59,3 +67,58 @@ class MeterEmulator(ProfiledEmulator):
 
     def obey(self, name: str) -> None:
         self.state["voltage_v"] = self.voltage_v
+
+
+class InHouseReceiverEmulator(ProfiledEmulator, ReceiverEmulator):
+    protocol_type = ReceiverProtocol
+    protocol: ReceiverProtocol
+
+    def reset(self) -> None:
+        super().reset()
+        self.state["frequency_hz"] = self.protocol.band_hz[0]
+
+    def controls(self) -> Controls:
+        protocol = self.protocol
+        return Controls(
+            frequency_hz=self.state["frequency_hz"],
+            is_external=bool(self.state.get("external")),
+            time_constant_s=protocol.time_constant_s,
+            poles=protocol.poles,
+            range_v=protocol.full_scale_v,
+            input_limit_v=10 * protocol.full_scale_v,
+        )
+
+    def obey(self, name: str) -> None:
+        value_v = self.output_v()
+        self.state.update(
+            frequency_hz=self.oscillator(self.clock.now_s()).frequency_hz,
+            x_v=value_v.real,
+            y_v=value_v.imag,
+            magnitude_v=abs(value_v),
+            phase_deg=math.degrees(cmath.phase(value_v)),
+            overload=bool(self.conditions - {"unlock"}),
+            unlocked="unlock" in self.conditions,
+        )
+
+
+class TransmitterEmulator(ProfiledEmulator, SourceEmulator):
+    protocol_type = TransmitterProtocol
+    load_ohm = 4.0
+
+    @property
+    def outputs(self) -> Mapping[int, Output]:
+        state = self.state
+        output = Output(
+            is_on=bool(state["on"]),
+            frequency_hz=state["frequency_hz"],
+            level_v=state["level_v"],
+            phase_deg=state.get("phase_deg", 0.0),
+            pulse_width_s=state.get("pulse_width_s") or None,
+            keying_s=(state["on_s"], state["off_s"]) if state.get("on_s") else None,
+        )
+        return {1: output}
+
+    def obey(self, name: str) -> None:
+        if name in ("on", "off"):
+            self.state["on"] = self.switched(self.is_on(), name == "on")
+        self.state["current_a"] = self.is_on() * self.state["level_v"] / self.load_ohm

@@ -85,7 +85,7 @@ class AsciiProtocol(Options):
         for command in self.prepare:
             _check_fields("prepare", command, Usage())
         fields = self.resting_values()
-        for name in (self.scale.keys() | self.words.keys()) - fields:
+        for name in (self.scale.keys() | self.words.keys()) - fields.keys():
             raise ValueError(f"no command has a field {name!r}. {suggestion(name, fields)}")
         self._check_identity()
         return self

@@ -1,0 +1,1 @@
+"""Lock-in amplifiers: settling, ranging and averaging, and each maker's commands."""

@@ -1,0 +1,67 @@
+"""Stanford Research SR830, SR844, SR860 and SR865A. The identity reply chooses the dialect."""
+
+import re
+
+from daq.driver import DriverContext, parse_numbers
+from daq.lockins.commercial import CommercialLockIn, LockInOptions
+from daq.lockins.dialects import SRS_DIALECTS
+from daq.lockins.reading import OVERLOAD
+from daq.validation import Options
+
+_POWER_ON, _KEY_PRESSED = 1 << 7, 1 << 6
+
+
+class SrsFacts(Options):
+    model: str
+
+
+class SrsLockIn(CommercialLockIn[LockInOptions]):
+    options_type = LockInOptions
+    identity_pattern = rf"Stanford.Research.Systems, ?({'|'.join(SRS_DIALECTS)}),"
+
+    def __init__(self, context: DriverContext) -> None:
+        super().__init__(context)
+        expected = context.profile.facts_as(SrsFacts).model
+        self.dialect = SRS_DIALECTS.get(expected, SRS_DIALECTS["SR830"])
+        self._unreported: set[str] = set()
+
+    def identify(self) -> str:
+        if self.link.kind != "visa":
+            self.link.write("")  # Ends any half-sent command.
+        if self.dialect.routes_replies:
+            # A restart can send replies to the other port, where they are never seen.
+            self.link.write(f"OUTX {int(self.link.kind == 'visa')}")
+        identity = super().identify()
+        model = re.findall(self.identity_pattern, identity)[0]
+        if SRS_DIALECTS[model] is not self.dialect:
+            self.dialect, self.setup = SRS_DIALECTS[model], None
+        return identity
+
+    def forget_events(self) -> None:
+        self.ask_integer("*ESR?")
+
+    def read_value_v(self) -> complex:
+        """R serves as a checksum on X and Y, which a lost byte can leave well formed."""
+        x_v, y_v, r_v = self.ask(
+            self.dialect.value_query, lambda reply: parse_numbers(reply, 3), "X, Y and R"
+        )
+        value_v = complex(x_v, y_v)
+        # R is computed a little apart from X and Y, and the output moves meanwhile.
+        slack = 1e-3 + 2e-3 / self.output_filter.time_constant_s
+        if abs(abs(value_v) - r_v) > slack * max(self.range_v, r_v):
+            self._unreported = self.take_flags()
+            if OVERLOAD not in self._unreported:
+                raise self.link.bad_reply(f"{x_v:g},{y_v:g},{r_v:g}", "X, Y and R that agree")
+        return value_v
+
+    def take_flags(self) -> set[str]:
+        flags, self._unreported = self._unreported, set()
+        return flags | self.flags_in(self.ask_integer("LIAS?"))
+
+    def find_change(self, thoroughly: bool) -> str | None:
+        events = self.ask_integer("*ESR?")
+        if events & _POWER_ON:
+            return "has been switched off and on"
+        if events & _KEY_PRESSED or (thoroughly and not self.dialect.reports_key_presses):
+            return self.find_changed_setting(thoroughly=True)
+        return None

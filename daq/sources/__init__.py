@@ -1,0 +1,1 @@
+"""Generators and controllers that drive a transmitter."""
