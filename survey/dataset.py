@@ -6,7 +6,7 @@ numbers.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -37,6 +37,8 @@ class Refit:
     """A separate table of station coordinates."""
     changes: Mapping[str, Any] = field(default_factory=dict)
     left_out: Sequence[str] = ()
+    constants: Mapping[str, str] = field(default_factory=dict)
+    """Columns that a table lacks, each with its one value."""
 
 
 @dataclass(frozen=True)
@@ -124,11 +126,34 @@ class Dataset:
 
 def open_dataset(path: Path, refit: Refit | None = None) -> Dataset:
     refit = refit or Refit()
-    file = load_survey_file(refit.config) if refit.config else None
-    dataset = (
-        _open_database(path, file, refit) if is_database(path) else _open_table(path, file, refit)
-    )
-    return replace(dataset, file=dataset.file.changed(refit.changes), left_out=refit.left_out)
+    if is_database(path):
+        return _open_database(path, refit)
+    return open_table(path, survey_file_for(path, refit), refit)
+
+
+def survey_file_for(table_path: Path, refit: Refit) -> SurveyFile | None:
+    """Return the survey file that was asked for, or else the one beside the table."""
+    if table_path.suffix.lower() == ".toml":
+        raise InputError(
+            f"{table_path} is a survey file, which holds no readings. Name the database or "
+            "table, and give the survey file with --config."
+        )
+    if refit.config:
+        return load_survey_file(refit.config)
+    if table_path.is_file() and (beside := table_path.with_suffix(".toml")).is_file():
+        return load_survey_file(beside)
+    return None
+
+
+def open_table(path: Path, file: SurveyFile | None, refit: Refit) -> Dataset:
+    read = partial(read_table, path, stations=refit.stations, constants=refit.constants)
+    if file is None:
+        method, table = read()
+        file = bare_survey_file(method)
+        if not refit.changes:
+            return Dataset(path, file, table, left_out=refit.left_out)
+    file = file.changed(refit.changes)
+    return Dataset(path, file, read(settings=file.settings)[1], left_out=refit.left_out)
 
 
 def stored_dataset(
@@ -141,32 +166,20 @@ def stored_dataset(
     return Dataset(store.path, file, raw, upto, amendments)
 
 
-def _open_database(path: Path, file: SurveyFile | None, refit: Refit) -> Dataset:
+def _open_database(path: Path, refit: Refit) -> Dataset:
     from survey.store.store import Store  # SQLAlchemy would slow the start for a table.
 
     if refit.stations:
         raise InputError(f"{path} is a database, which has its own positions. Omit --stations.")
     with Store(path) as store:
         own = store.survey_file()
-        if file and file.method is not own.method:
+        file = load_survey_file(refit.config) if refit.config else own
+        if file.method is not own.method:
             raise InputError(
                 f"{path} holds a {own.method.name} survey, but {file.name} is for a "
                 f"{file.method.name} one. Give a matching survey file, or none."
             )
-        return stored_dataset(store, file or own)
-
-
-def _open_table(path: Path, file: SurveyFile | None, refit: Refit) -> Dataset:
-    if path.suffix.lower() == ".toml":
-        raise InputError(
-            f"{path} is a survey file, which holds no readings. Name the database or table, "
-            "and give the survey file with --config."
-        )
-    if file is None and path.is_file() and (beside := path.with_suffix(".toml")).is_file():
-        file = load_survey_file(beside)
-    settings = file.changed(refit.changes).settings if file else None
-    method, table = read_table(path, settings=settings, stations=refit.stations)
-    return Dataset(path, file or bare_survey_file(method), table)
+        return replace(stored_dataset(store, file.changed(refit.changes)), left_out=refit.left_out)
 
 
 def _calibrate(table: Table, file: SurveyFile) -> Table:

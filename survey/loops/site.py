@@ -5,12 +5,15 @@ from collections.abc import Callable
 from functools import cache, partial
 
 import numpy as np
-from daq.emulators.receiver import ReceiverEmulator
-from daq.emulators.source import SourceEmulator
 
 from daq.clock import Clock
+from daq.emulators.nmea import NmeaEmulator
 from daq.emulators.profiled import SwitchEmulator
+from daq.emulators.receiver import ReceiverEmulator
 from daq.emulators.signals import Tone
+from daq.emulators.sound_card import SoundCardEmulator
+from daq.emulators.source import SourceEmulator
+from daq.roles import Fix
 from models.arrays import ComplexArray
 from survey.loops.response import receiver_axes, volts_per_a_m
 from survey.loops.settings import LoopSurveySettings
@@ -22,6 +25,7 @@ FieldAt = Callable[[Step, float], ComplexArray]
 """The true east, north and up field in A/m, at a step and a frequency."""
 
 _REFERENCE_LOOP_V = 0.1
+_FIX_SD_M = 0.03
 
 
 class LoopSite(Site):
@@ -43,6 +47,11 @@ class LoopSite(Site):
         self._controller = self.emulator(name, SourceEmulator) if name else None
         if settings.receiver.instrument is None:
             self._wire_separate_lock_ins()
+        elif settings.receiver.switch is None:
+            card = self.emulator(settings.receiver.instrument, SoundCardEmulator)
+            numbers = range(len(settings.receiver.loops))
+            card.signals = [partial(self._loop_signal, number) for number in numbers]
+            card.noise_v_rthz = [self._noise_v_rthz(number) for number in numbers]
         else:
             self._wire_switched_lock_in(settings.receiver.instrument)
 
@@ -64,6 +73,17 @@ class LoopSite(Site):
             ]
 
         self._loop_volts = loop_volts
+        if receiver.position and self._settings.crs:
+            fix = self._fix(step, self._settings.crs)
+            self.emulator(receiver.position, NmeaEmulator).fix = lambda _: fix
+
+    def _fix(self, step: Step, crs: str) -> Fix:
+        from survey.coordinates import Grid  # pyproj is slow to import.
+
+        east_m, north_m, up_m = map(float, self._random.normal(step.position_m, _FIX_SD_M))
+        height_m = up_m + self._settings.receiver.antenna_height_m
+        place_deg = Grid(crs).to_geographic(east_m, north_m)
+        return Fix(*place_deg, height_m, "rtk-fixed", _FIX_SD_M, _FIX_SD_M)
 
     def _carrier(self, time_s: float) -> Tone:
         """Return the transmitter's current, as a fraction of its full strength."""
