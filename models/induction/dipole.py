@@ -38,6 +38,13 @@ def as_points(points_m: ArrayLike) -> FloatArray:
     return points.reshape(-1, 3)
 
 
+def static_tensor(offsets_m: FloatArray) -> FloatArray:
+    """Return (N, 3, 3): H at offsets from unit moments where nothing conducts."""
+    squared = (offsets_m**2).sum(axis=1)[:, None, None]
+    outer = offsets_m[:, :, None] * offsets_m[:, None]
+    return np.asarray((3 * outer / squared - np.eye(3)) / (4 * np.pi * squared**1.5))
+
+
 class _Link:
     """What the field and its derivatives share."""
 

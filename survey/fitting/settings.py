@@ -2,9 +2,10 @@
 
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, PositiveFloat, model_validator
 
 from survey.settings import Parameter, Section
+from survey.units import Point
 
 
 def _positive(parameter: Parameter) -> Parameter:
@@ -50,3 +51,45 @@ class FitSettings(Section):
     height_sd_m: float = Field(0.0, ge=0)
     heading_sd_deg: float = Field(0.0, ge=0, le=30)
     level_sd_deg: float = Field(0.0, ge=0, le=30)
+
+
+class ObstacleSettings(Section):
+    """Metal that the crew knows of."""
+
+    kind: Literal["sphere", "conductor", "cylinder", "spheroid"]
+    """A vehicle; an earthed pipe or rail; an isolated tank or tube; an elongated body."""
+    name: str = ""
+    position_m: Point
+    """Its centre, or any point on the axis of an endless one."""
+    radius_m: PositiveFloat
+    length_m: PositiveFloat | None = None
+    """Of a spheroid or cylinder. A cylinder with none is endless."""
+    azimuth_deg: float | None = None
+    conductivity_s_m: PositiveFloat | None = None
+    """Unset: a perfect conductor."""
+    relative_permeability: PositiveFloat = 1.0
+    wall_m: PositiveFloat | None = None
+    """Of a conductor that is a pipe."""
+    coating_ohm_m: float = Field(0.0, ge=0)
+    """The leakage resistance of one metre of a conductor; 0 is bare metal."""
+    correct: bool | None = None
+    """Include it in the fit. Unset: spheres and conductors are, and the others are not."""
+
+    @model_validator(mode="after")
+    def _has_the_keys_of_its_kind(self) -> "ObstacleSettings":
+        needed = {"sphere": [], "spheroid": ["azimuth_deg", "length_m"]}
+        for key in needed.get(self.kind, ["azimuth_deg"]):
+            if getattr(self, key) is None:
+                raise ValueError(f"a {self.kind} needs {key}. Add it")
+        unused = set() if self.kind == "conductor" else {"wall_m", "coating_ohm_m"}
+        if self.kind in ("sphere", "conductor"):
+            unused.add("length_m")
+        elif self.length_m:
+            unused |= {"conductivity_s_m", "relative_permeability"}
+        for key in sorted(unused & self.model_fields_set):
+            raise ValueError(f"the model of this {self.kind} has no use for {key}. Remove it")
+        return self
+
+    @property
+    def is_corrected(self) -> bool:
+        return self.kind in ("sphere", "conductor") if self.correct is None else self.correct

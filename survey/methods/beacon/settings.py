@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, PositiveFloat, model_validator
 
-from survey.fitting.settings import FitSettings, GroundSettings, PositiveParameter
+from survey.fitting.settings import FitSettings, GroundSettings, ObstacleSettings, PositiveParameter
 from survey.loops.settings import LoopSimulation, LoopSurveySettings
 from survey.settings import Parameter, Section
 from survey.units import Point
@@ -66,4 +66,5 @@ class BeaconSettings(LoopSurveySettings):
     target: TargetSettings = TargetSettings()
     ground: GroundSettings = GroundSettings()
     fit: FitSettings = FitSettings()
+    obstacles: list[ObstacleSettings] = Field([], max_length=50)
     simulation: BeaconSimulation = BeaconSimulation()

@@ -1,13 +1,16 @@
 """The true field of the survey file's simulated beacon."""
 
-import math
-
 import numpy as np
 
 from models.arrays import ComplexArray, FloatArray
-from models.induction.dipole import uplink_dipole_h
 from models.induction.earth import LayeredEarth
+from survey.errors import InputError
+from survey.fitting.ground import Surface, extent
+from survey.fitting.obstacles import obstacle_model
+from survey.fitting.orientation import axis_from
+from survey.loops.settings import StationPlan
 from survey.methods.beacon.settings import BeaconSettings
+from survey.methods.beacon.source import Source
 from survey.site import Truth
 
 
@@ -16,16 +19,28 @@ def true_field_a_m(
 ) -> ComplexArray:
     """Return (n, 3): H at the points, without noise."""
     simulation = settings.simulation
-    tilt, azimuth = math.radians(simulation.tilt_deg), math.radians(simulation.tilt_azimuth_deg)
-    axis = [math.sin(tilt) * math.sin(azimuth), math.sin(tilt) * math.cos(azimuth), math.cos(tilt)]
-    origin_m = np.array([0, 0, settings.ground.elevation_m or 0.0])
-    return uplink_dipole_h(
-        simulation.position_m - origin_m,
-        simulation.moment_am2 * np.array(axis),
-        points_m - origin_m,
-        earth=LayeredEarth(simulation.conductivities_s_m, simulation.interface_depths_m),
-        frequency_hz=frequency_hz,
+    surface = Surface.stated(settings.ground, planned_middle_m(settings.plan))
+    axis = axis_from(*np.radians([simulation.tilt_deg, simulation.tilt_azimuth_deg]))
+    source = Source(
+        surface.level(np.array(simulation.position_m)),
+        surface.axes @ axis,
+        LayeredEarth(simulation.conductivities_s_m, simulation.interface_depths_m),
+        frequency_hz,
     )
+    if not source.position_m[2] < 0:
+        raise InputError(
+            "The simulated beacon is not below the ground. Lower the z of simulation.position_m, "
+            "or correct ground.elevation_m."
+        )
+    obstacles = [obstacle_model(each, surface) for each in settings.obstacles]
+    field = source.field(surface.level(points_m), settings.target, obstacles)
+    return np.asarray(simulation.moment_am2 * field @ surface.axes)
+
+
+def planned_middle_m(plan: StationPlan) -> FloatArray:
+    if plan.grid or not plan.stations:
+        return np.array(plan.grid.centre_m if plan.grid else (0.0, 0.0, 0.0))
+    return extent(np.array([station.position_m for station in plan.stations]))[0]
 
 
 def truth(settings: BeaconSettings) -> Truth:

@@ -1,0 +1,264 @@
+"""The beacon as the fit sees it: position, axis, the rock, and a moment for each frequency."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from models.arrays import ComplexArray, FloatArray
+from models.errors import GeometryError
+from models.induction.dipole import uplink_coupling
+from models.induction.obstacles.body import Obstacle
+from survey.fitting.estimate import Estimate
+from survey.fitting.ground import Rock, Surface, extent
+from survey.fitting.model import Model, Prediction, Unknown, differences, read_vectors
+from survey.fitting.obstacles import obstacle_model
+from survey.fitting.orientation import Orientation
+from survey.fitting.readings import Readings
+from survey.methods.beacon.settings import BeaconSettings
+from survey.methods.beacon.source import Source, valley_tensor, within_reach
+from survey.methods.beacon.starts import trial_sources
+
+FARTHEST_APERTURES = 15.0
+POSITION, AXIS = slice(0, 3), slice(3, 5)
+
+
+class BeaconModel(Model):
+    def __init__(
+        self,
+        settings: BeaconSettings,
+        stations_m: FloatArray,
+        frequencies_hz: Sequence[float],
+        surface: Surface | None = None,
+    ) -> None:
+        self.settings, self.frequencies_hz = settings, list(frequencies_hz)
+        self.surface = surface or Surface.under(settings.ground, stations_m)
+        self.middle_m, self.aperture_m = extent(stations_m)
+        self._stations_m, target = stations_m, settings.target
+        self.rock = Rock(settings.ground, max(frequencies_hz))
+        self.orientation = Orientation(target.tilt_deg, target.tilt_azimuth_deg)
+        self.obstacles = [
+            obstacle_model(each, self.surface) for each in settings.obstacles if each.is_corrected
+        ]
+        moment = Unknown("log_moment", 2.0, low=-80.0, high=80.0)
+        self.unknowns = [
+            *self._position_unknowns(),
+            *self.orientation.unknowns,
+            *self.rock.unknowns,
+            *[moment.given_logarithm_of(target.moment_am2)] * len(frequencies_hz),
+        ]
+        self._rock = slice(AXIS.stop, AXIS.stop + len(self.rock.unknowns))
+
+    def _position_unknowns(self) -> list[Unknown]:
+        target, ground = self.settings.target, self.settings.ground
+        reach_m = FARTHEST_APERTURES * self.aperture_m
+        lows_m, highs_m = self.middle_m - reach_m, self.middle_m + reach_m
+        if not ground.slope_deg:
+            highs_m[2] = self.surface.point_m[2] - 1e-3 * self.aperture_m
+        unknowns = [
+            Unknown(name, low=low, high=high)
+            for name, low, high in zip(("x_m", "y_m", "z_m"), lows_m, highs_m, strict=True)
+        ]
+        z_m = target.z_m
+        if target.depth_m.value is not None:
+            z_m = target.depth_m.model_copy(update={"value": self.datum_m - target.depth_m.value})
+        given = [u.given(p) for u, p in zip(unknowns, (target.x_m, target.y_m, z_m), strict=True)]
+        # What the crew knows may lie beyond the bounds that a few close stations would set.
+        return [
+            replace(each, low=min(each.low, each.value - 5 * each.sd))
+            if math.isfinite(each.sd)
+            else each
+            for each in given
+        ]
+
+    @property
+    def datum_m(self) -> float:
+        """The z from which depths are measured."""
+        stated_m = self.settings.ground.elevation_m
+        return float(self.surface.point_m[2]) if stated_m is None else stated_m
+
+    @property
+    def has_valleys(self) -> bool:
+        """Whether the surface was raised above where `Surface.under` would put it."""
+        usual = Surface.under(self.settings.ground, self._stations_m)
+        return bool(self.surface.point_m[2] > usual.point_m[2])
+
+    def without_obstacles(self) -> "BeaconModel":
+        bare = self.settings.model_copy(update={"obstacles": []})
+        return BeaconModel(bare, self._stations_m, self.frequencies_hz, self.surface)
+
+    def field(
+        self,
+        values: FloatArray,
+        points_m: FloatArray,
+        frequency_hz: float,
+        obstacles: Sequence[Obstacle] = (),
+    ) -> ComplexArray:
+        """Return (N, 3): H at any points, beside these obstacles and no others."""
+        source, level_m = self.source(values, frequency_hz), self.surface.level(points_m)
+        field = source.field(level_m, self.settings.target, obstacles)
+        return np.asarray(self.moment_am2(values, frequency_hz) * field @ self.surface.axes)
+
+    def values_of(
+        self, position_m: FloatArray, moment_am2: FloatArray, rock: FloatArray
+    ) -> FloatArray:
+        size = math.log(float(np.linalg.norm(moment_am2)) or 1e-30)
+        sizes = [size] * len(self.frequencies_hz)
+        return np.concatenate([position_m, self.orientation.values(moment_am2), rock, sizes])
+
+    def source(self, values: FloatArray, frequency_hz: float, rough: bool = False) -> Source:
+        position_m = self.surface.level(values[POSITION])
+        if not position_m[2] < 0:
+            raise GeometryError("The beacon would lie above the ground. Check its level.")
+        earth = self.rock.earth(values[self._rock], -position_m[2], rough)
+        axis = self.surface.axes @ self.orientation.axis(values[AXIS])
+        return Source(position_m, axis, earth, frequency_hz)
+
+    def _moment_index(self, frequency_hz: float) -> int:
+        return self._rock.stop + self.frequencies_hz.index(frequency_hz)
+
+    def moment_am2(self, values: FloatArray, frequency_hz: float) -> float:
+        return math.exp(values[self._moment_index(frequency_hz)])
+
+    def range_m(self, values: FloatArray) -> float:
+        return math.sqrt(((self._stations_m - values[POSITION]) ** 2).sum(axis=1).min())
+
+    def predict(self, values: FloatArray, readings: Readings, rough: bool) -> Prediction:
+        points_m = self.surface.level(readings.points_m[readings.places.first])
+        count = len(values)
+        # The field, its derivative by each unknown, then those by the station's position.
+        stack = np.zeros((count + 4, len(points_m), 3), complex)
+        for frequency_hz, places in readings.channels:
+            part = self._dipole_stack(values, points_m[places], frequency_hz, rough)
+            self._correct(part, values, points_m[places], frequency_hz, rough)
+            part[1 + self._moment_index(frequency_hz)] = part[0]
+            stack[:, places] = part * self.moment_am2(values, frequency_hz)
+        if self.settings.ground.slope_deg:
+            stack = stack @ self.surface.axes
+        return read_vectors(readings, stack[0], stack[1:-3], None if rough else stack[-3:])
+
+    def _dipole_stack(
+        self, values: FloatArray, points_m: FloatArray, frequency_hz: float, rough: bool
+    ) -> ComplexArray:
+        source, axes = self.source(values, frequency_hz, rough), self.surface.axes
+        served_m, is_near = within_reach(source.position_m, points_m)
+        coupling = uplink_coupling(
+            source.position_m, served_m, earth=source.earth, frequency_hz=frequency_hz
+        )
+        tensors = np.concatenate([coupling.tensor[None], *coupling[1:]])
+        fields = (tensors.reshape(-1, 3) @ source.axis).reshape(len(tensors), -1)
+        field, by_source, by_station, by_layer = fields[0], fields[1:4], fields[4:7], fields[7:]
+        if self.rock.is_hedged and not rough:
+            # The hedge's layers stretch with the depth. Enlarging every length by a factor and
+            # dividing conductivities by its square divides the field by its cube.
+            arms_m = (served_m - source.position_m * [1, 1, 0]).T.repeat(3, axis=1)
+            stretched = 2 * by_layer.sum(axis=0) - 3 * field - (arms_m * by_station).sum(axis=0)
+            by_source[2] = stretched / source.position_m[2]
+        turns = axes @ self.orientation.slopes(values[AXIS]).T
+        rows = [
+            field[None],
+            axes.T @ by_source,
+            (coupling.tensor.reshape(-1, 3) @ turns).T,
+            self.rock.mixing(rough).T @ by_layer,
+            np.zeros((len(self.frequencies_hz), len(field))),
+            axes.T @ by_station,
+        ]
+        return np.concatenate(rows).reshape(-1, len(points_m), 3) * is_near[:, None]
+
+    def _correct(
+        self,
+        stack: ComplexArray,
+        values: FloatArray,
+        points_m: FloatArray,
+        frequency_hz: float,
+        rough: bool,
+    ) -> None:
+        """Add what has no analytic derivative: valleys, the loop's size and obstacles."""
+        target = self.settings.target
+        has_size = not rough and bool(target.loop_radius_m or target.loop_sides_m)
+        obstacles = [] if rough else self.obstacles
+        if not (has_size or obstacles or points_m[:, 2].min() < -1e-9 * self.aperture_m):
+            return
+        tensors: dict[tuple[float, ...], ComplexArray] = {}
+
+        def correction(trial: FloatArray) -> ComplexArray:
+            source = self.source(trial, frequency_hz, rough)
+            key = (*source.position_m, *source.earth.conductivities_s_m)
+            if key not in tensors:  # Turning the axis needs no new tensor.
+                tensors[key] = source.obstacle_tensor(points_m, obstacles)
+                tensors[key] += valley_tensor(source.position_m, points_m)
+            field = tensors[key] @ source.axis
+            return field + source.size_correction(points_m, target) if has_size else field
+
+        varied = [
+            index
+            for index, unknown in enumerate(self.unknowns[: self._rock.stop])
+            if unknown.sd and not (unknown.is_hedge and not obstacles)
+        ]
+        field, slopes = differences(correction, values, self.scales(values), varied)
+        stack[0] += field
+        stack[1:-3] += slopes
+
+    def starts(self, readings: Readings) -> Iterable[FloatArray]:
+        for trial in trial_sources(readings, self.surface, self.rock, self.unknowns[POSITION]):
+            yield self._with_best_moments(self.values_of(*trial), readings)
+
+    def _with_best_moments(self, values: FloatArray, readings: Readings) -> FloatArray:
+        """The scan rates one frequency; bring each other's moment near its readings."""
+        if len(self.frequencies_hz) > 1:
+            predicted = self.predict(values, readings, rough=True).values
+            for frequency_hz, _ in readings.channels:
+                rows = readings.channel == frequency_hz
+                sizes = [
+                    np.abs(each[rows]).mean() + 1e-300 for each in (readings.values, predicted)
+                ]
+                values[self._moment_index(frequency_hz)] += math.log(sizes[0] / sizes[1])
+        return values
+
+    def twins(self, values: FloatArray, readings: Readings) -> Iterable[FloatArray]:
+        """Mirror images across the stations' line, if they stand near one."""
+        spread_m = (readings.station_points_m - self.middle_m)[:, :2]
+        variances, directions = np.linalg.eigh(spread_m.T @ spread_m)
+        if variances[0] > 0.1 * variances[1]:
+            return
+        normal = np.append(directions[:, 0], 0)
+        offset_m = (values[POSITION] - self.middle_m) @ normal
+        axis = self.orientation.axis(values[AXIS])
+        for shift_m in (-2 * offset_m, math.copysign(0.4 * self.range_m(values), offset_m)):
+            twin = values.copy()
+            twin[POSITION] += shift_m * normal
+            twin[AXIS] = self.orientation.values(axis - 2 * (axis @ normal) * normal)
+            yield twin
+
+    def describe(self, values: FloatArray, spread: FloatArray) -> dict[str, Any]:
+        nearest = np.hypot(*(self._stations_m - values[POSITION])[:, :2].T).argmin()
+        depth_m = self.surface.depth_m(values[POSITION]) + self.datum_m - self.surface.point_m[2]
+        found = {
+            "depth_m": float(depth_m),
+            "below_nearest_station_m": float(self._stations_m[nearest, 2] - values[2]),
+            **self.orientation.describe(values[AXIS], spread[AXIS, AXIS]),
+        }
+        moments = np.arange(self._rock.stop, len(values))
+        strongest = int(moments[values[moments].argmax()])
+        found |= _logarithmic(
+            "moment_am2", math.exp(values[strongest]), spread[strongest, strongest]
+        )
+        if max(self.frequencies_hz):
+            below_m = -self.surface.level(values[POSITION])[2]
+            mean_s_m, gradient = self.rock.overburden(values[self._rock], below_m)
+            variance = gradient @ spread[self._rock, self._rock] @ gradient
+            found |= _logarithmic("conductivity_s_m", mean_s_m, variance)
+        return found
+
+
+def beacon_model(found: Estimate) -> BeaconModel:
+    model = found.problem.model
+    assert isinstance(model, BeaconModel)
+    return model
+
+
+def _logarithmic(name: str, value: float, squared_reach: float) -> dict[str, Any]:
+    factor = math.exp(min(math.sqrt(max(squared_reach, 0)), 30))
+    return {name: value, f"{name}_ci95": [value / factor, value * factor]}

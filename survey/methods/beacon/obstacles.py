@@ -1,0 +1,72 @@
+"""What each known obstacle would do to the answer if the fit ignored it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from models.arrays import ComplexArray, FloatArray
+from models.errors import ModelError
+from models.induction.obstacles.body import Obstacle
+from survey.fitting.conclusions import Wording
+from survey.fitting.estimate import Estimate
+from survey.fitting.intervals import NORMAL_95
+from survey.fitting.obstacles import obstacle_model, refit_m
+from survey.methods.beacon.model import beacon_model
+from survey.result import Result, Target
+from survey.units import bearing_and_distance
+
+
+def with_obstacle_shifts(result: Result, wording: Wording) -> Result:
+    """Report every obstacle's shift, and widen the intervals by those not corrected for."""
+    found: Estimate = result.fit
+    model, best = beacon_model(found), found.solutions[0].misfit
+    bare = model.without_obstacles()
+    unshifted_m = refit_m(best, bare, _signal(found, []))
+    findings, warnings = list(result.findings), list(result.warnings)
+    shifts_m, uncorrected_m = {}, np.zeros(3)
+    for number, given in enumerate(model.settings.obstacles, start=1):
+        name = f"obstacle {number} ({given.name or given.kind})"
+        try:
+            signal = _signal(found, [obstacle_model(given, model.surface)])
+        except ModelError as error:
+            warnings.append(f"The effect of {name} could not be worked out. {error}")
+            continue
+        shifts_m[f"obstacle_{number}_shift_m"] = shift_m = refit_m(best, bare, signal) - unshifted_m
+        bearing_deg, level_m = bearing_and_distance((0, 0, 0), tuple(shift_m))
+        remedy = "The fit corrects for it."
+        if not given.is_corrected:
+            remedy = "The intervals were widened by as much; correct = true puts it in the fit."
+            uncorrected_m += np.abs(shift_m)
+        findings.append(
+            f"If ignored, {name} would move the estimate {wording.length(level_m)} on a bearing of "
+            f"{bearing_deg:.0f}° and {wording.length(abs(shift_m[2]))} "
+            f"{'up' if shift_m[2] > 0 else 'down'}. {remedy}"
+        )
+    return replace(
+        result,
+        targets=[_widened(target, uncorrected_m) for target in result.targets],
+        alternatives=[_widened(target, uncorrected_m) for target in result.alternatives],
+        findings=findings,
+        warnings=warnings,
+        parameters={**result.parameters, **shifts_m},
+    )
+
+
+def _signal(found: Estimate, obstacles: Sequence[Obstacle]) -> ComplexArray:
+    """The best solution's noise-free readings beside these obstacles."""
+    model, readings = beacon_model(found), found.problem.readings
+    values, places = found.solutions[0].misfit.values, readings.places
+    fields = np.zeros((len(places), 3), complex)
+    for frequency_hz, which in readings.channels:
+        points_m = readings.points_m[places.first[which]]
+        fields[which] = model.field(values, points_m, frequency_hz, obstacles)
+    return np.asarray((fields[places.index] * readings.axes).sum(axis=1))
+
+
+def _widened(target: Target, by_m: FloatArray) -> Target:
+    bounds_m = np.array(target.ci95_m) + np.outer(by_m, [-1, 1])
+    east, north, up = ((low, high) for low, high in bounds_m.tolist())
+    sd_m = np.sqrt(target.covariance_m2.diagonal())
+    added_m2 = np.diag((sd_m + by_m / NORMAL_95) ** 2 - sd_m**2)
+    return replace(target, ci95_m=(east, north, up), covariance_m2=target.covariance_m2 + added_m2)

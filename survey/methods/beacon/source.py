@@ -1,0 +1,87 @@
+"""The field of the miner's loop, in level axes: a dipole, and what must be added to one."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.arrays import ComplexArray, FloatArray
+from models.induction.dipole import static_tensor, uplink_dipole_h
+from models.induction.earth import LayeredEarth
+from models.induction.obstacles.body import Obstacle
+from models.induction.wire_shapes import Circle, Wire, rectangle
+from models.induction.wires import uplink_wire_h
+from survey.methods.beacon.settings import TargetSettings
+
+_FAR_DEPTHS = 60.0  # The field there is a few millionths of that overhead.
+
+
+def within_reach(source_m: FloatArray, points_m: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return points that a flat earth can serve, and 1 for each or 0 where it has no field.
+
+    A point below the plane, as in a valley, is lifted on to it; `valley_tensor` mends that.
+    """
+    is_near = np.abs(points_m - source_m).max(axis=1) < -_FAR_DEPTHS * source_m[2]
+    stand_in_m = [source_m[0], source_m[1], max(points_m[0, 2], 0) * is_near[0]]
+    served_m = np.where(is_near[:, None], points_m, stand_in_m)
+    served_m[:, 2] = np.maximum(served_m[:, 2], 0)
+    return served_m, is_near.astype(float)
+
+
+def valley_tensor(source_m: FloatArray, points_m: FloatArray) -> FloatArray:
+    """Return what takes the geometric part of the field from the plane down to points below it."""
+    lifted_m = np.maximum(points_m, [-np.inf, -np.inf, 0])
+    return static_tensor(points_m - source_m) - static_tensor(lifted_m - source_m)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A loop of unit moment."""
+
+    position_m: FloatArray
+    axis: FloatArray
+    earth: LayeredEarth
+    frequency_hz: float
+
+    def field(
+        self, points_m: FloatArray, target: TargetSettings, obstacles: Sequence[Obstacle]
+    ) -> ComplexArray:
+        added = self.obstacle_tensor(points_m, obstacles) + valley_tensor(self.position_m, points_m)
+        plain = self._dipole_field(points_m) + self.size_correction(points_m, target)
+        return np.asarray(plain + added @ self.axis)
+
+    def _dipole_field(self, points_m: FloatArray) -> ComplexArray:
+        served_m, is_near = within_reach(self.position_m, points_m)
+        field = uplink_dipole_h(
+            self.position_m, self.axis, served_m, earth=self.earth, frequency_hz=self.frequency_hz
+        )
+        return field * is_near[:, None]
+
+    def size_correction(self, points_m: FloatArray, target: TargetSettings) -> ComplexArray:
+        """Return what the loop's size adds to the dipole's field."""
+        loop: Wire
+        if target.loop_sides_m:
+            area_m2, azimuth_deg = math.prod(target.loop_sides_m), target.loop_azimuth_deg
+            loop = rectangle(
+                self.position_m, *target.loop_sides_m, azimuth_deg=azimuth_deg, axis=self.axis
+            )
+        elif target.loop_radius_m:
+            area_m2 = math.pi * target.loop_radius_m**2
+            loop = Circle(self.position_m, target.loop_radius_m, self.axis)
+        else:
+            return np.zeros(points_m.shape, complex)
+        served_m, is_near = within_reach(self.position_m, points_m)
+        field = uplink_wire_h(loop, served_m, earth=self.earth, frequency_hz=self.frequency_hz)
+        return np.asarray(field * is_near[:, None] / area_m2 - self._dipole_field(points_m))
+
+    def obstacle_tensor(self, points_m: FloatArray, obstacles: Sequence[Obstacle]) -> ComplexArray:
+        """Return (N, 3, 3): what the obstacles add, for unit moments along each axis."""
+        served_m, is_near = within_reach(self.position_m, points_m)
+        near = is_near > 0
+        tensor = np.zeros((len(points_m), 3, 3), complex)
+        for obstacle in obstacles if near.any() else ():
+            tensor[near] += obstacle.secondary_tensor(
+                self.position_m, served_m[near], earth=self.earth, frequency_hz=self.frequency_hz
+            )
+        return tensor

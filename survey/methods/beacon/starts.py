@@ -1,0 +1,97 @@
+"""The global search's first stage: lattices of trial beacons at every plausible depth."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from models.arrays import FloatArray
+from models.errors import ModelError
+from models.induction.dipole import uplink_tensor
+from survey.fitting.ground import Rock, Surface, extent
+from survey.fitting.model import Unknown
+from survey.fitting.readings import Readings
+from survey.fitting.scan import Scan
+from survey.methods.beacon.source import valley_tensor, within_reach
+
+_LATTICE = np.array([(east, north, 0.0) for east in range(-4, 5) for north in range(-4, 5)])
+_DEPTH_RATIO = 1.55
+_INDUCTION_NUMBERS = (1.0, 4.0)
+_SCAN_STATIONS = 24
+
+
+class Trial(NamedTuple):
+    position_m: FloatArray
+    moment_am2: FloatArray
+    rock: FloatArray
+
+
+def trial_sources(
+    readings: Readings, surface: Surface, rock: Rock, position: Sequence[Unknown]
+) -> Iterator[Trial]:
+    """Yield the best trial of each of several neighbourhoods, the best first."""
+    count = 5 if len(readings) >= 60 else 9 if len(readings) >= 24 else 16
+    readings = _loudest_frequency(readings).strongest(_SCAN_STATIONS)
+    rated = sorted(_rate_lattices(readings, surface, rock, position), key=lambda each: -each[0])
+    taken = np.full((count, 3), np.inf)
+    for _, level_m, moment_am2, rock_values in rated:
+        if (((taken - level_m) ** 2).sum(axis=1) > (0.5 * level_m[2]) ** 2).all():
+            count -= 1
+            taken[count] = level_m
+            yield Trial(surface.unlevel(level_m), moment_am2 @ surface.axes, rock_values)
+            if not count:
+                return
+
+
+def _loudest_frequency(readings: Readings) -> Readings:
+    clear = np.log1p(np.abs(readings.values) / readings.working_noise)
+    loudest = max(readings.channels, key=lambda each: clear[readings.channel == each[0]].sum())[0]
+    return readings.select(np.flatnonzero(readings.channel == loudest))
+
+
+def _rate_lattices(
+    readings: Readings, surface: Surface, rock: Rock, position: Sequence[Unknown]
+) -> Iterator[tuple[float, FloatArray, FloatArray, FloatArray]]:
+    scan, frequency_hz = Scan(readings), float(readings.channel[0])
+    points_m = surface.level(readings.points_m[readings.places.first])
+    axes = (readings.axes @ surface.axes.T)[:, :, None, None]
+    for trials_m in _lattices(readings, surface, position):
+        source_m = trials_m[0] * [0, 0, 1]
+        offsets_m = (points_m[:, None] - trials_m * [1, 1, 0]).reshape(-1, 3)
+        served_m, is_near = within_reach(source_m, offsets_m)
+        choices = {tuple(rock.start(-source_m[2], number)) for number in _INDUCTION_NUMBERS}
+        for values in map(np.array, sorted(choices)):
+            try:
+                earth = rock.earth(values, -source_m[2], rough=True)
+            except ModelError:
+                continue
+            tensors = uplink_tensor(source_m, served_m, earth=earth, frequency_hz=frequency_hz)
+            if not is_near.all() or points_m[:, 2].min() < 0:
+                tensors = tensors * is_near[:, None, None] + valley_tensor(source_m, offsets_m)
+            rows = tensors.reshape(len(points_m), -1, 3, 3).swapaxes(1, 2)[readings.places.index]
+            best, gains, moments = scan.best((rows * axes).sum(axis=1))
+            for index, gain, moment in zip(best, gains, moments, strict=True):
+                yield gain, trials_m[index], moment, values
+
+
+def _lattices(
+    readings: Readings, surface: Surface, position: Sequence[Unknown]
+) -> Iterator[FloatArray]:
+    """Level lattices about the strongest stations, each wide in proportion to its depth."""
+    stations_m = surface.level(readings.station_points_m)
+    aperture_m = extent(stations_m)[1]
+    order = np.argsort(-readings.station_levels, kind="stable")
+    middle_m, core_m = extent(stations_m[order[: max(3, len(order) // 5)]])
+    shallowest_m = min(0.25 * core_m, 0.15 * aperture_m)
+    steps = math.ceil(math.log(1.5 * aperture_m / shallowest_m, _DEPTH_RATIO))
+    depths_m = np.geomspace(shallowest_m, 1.5 * aperture_m, min(steps, 12) + 1).tolist()
+    known = np.array([math.isfinite(unknown.sd) for unknown in position])
+    if known.any():
+        given_m = [unknown.value for unknown in position]
+        middle_m = surface.level(np.where(known, given_m, surface.unlevel(middle_m)))
+    if known[2] and middle_m[2] < 0:
+        depths_m = [-middle_m[2], *(depths_m if position[2].sd else [])]
+    for depth_m in depths_m:
+        centre_m = np.array([middle_m[0], middle_m[1], -depth_m])
+        yield centre_m + _LATTICE * max(0.4 * depth_m, core_m / 7)
