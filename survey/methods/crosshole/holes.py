@@ -1,17 +1,18 @@
 """The `[holes.NAME]` section: where a borehole runs, and what lowers a probe in it."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from models.arrays import FloatArray
-from survey.errors import InputError, suggestion
+from survey.errors import suggestion
 from survey.methods.crosshole.hole_path import HolePath
-from survey.settings import Attachment, Section
+from survey.settings import AttachedFile, Attachment, Section
 from survey.table import Table
-from survey.units import Point
+from survey.units import Point, Units
 
 _SHARPEST_DOGLEG_DEG = 90.0
 
@@ -29,6 +30,8 @@ class Hole(Section):
     azimuth_deg: float | None = None
     deviation: list[DeviationStation] = []
     deviation_file: Attachment | None = None
+    deviation_units: Units = "m"
+    """Of that file's depths, where its header names no unit."""
     depth_m: float | None = Field(None, gt=0)
     """How far along it the hole is open."""
     cable_m: float | None = Field(None, gt=0)
@@ -63,6 +66,8 @@ class Hole(Section):
         """Return rows of depth, inclination and azimuth, the first at the collar."""
         rows = [(s.depth_m, s.inclination_deg, s.azimuth_deg) for s in self.deviation]
         surveyed = np.array(rows).reshape(-1, 3)
+        if self.deviation_file:
+            surveyed = _read_stations(self.deviation_file, self.deviation_units)
         if len(surveyed) and surveyed[0, 0] == 0:
             return surveyed
         attitude = (self.inclination_deg or 0.0, self.azimuth_deg or 0.0)
@@ -74,13 +79,21 @@ class Hole(Section):
         return HolePath.through(self.collar_m, *self._stations().T)
 
 
-def hole_named(name: str, holes: Mapping[str, Hole], place: str) -> Hole:
-    if name not in holes:
-        raise InputError(f"{place}: {_unknown(name, holes)}")
-    return holes[name]
+@lru_cache(maxsize=64)
+def _read_stations(file: AttachedFile, units: Units) -> FloatArray:
+    from survey.tables.deviation import read_deviation
+
+    read = read_deviation(file.content, file.name, units)
+    return np.column_stack([read.depth_m, read.inclination_deg, read.azimuth_deg])
 
 
-def _unknown(name: str, holes: Mapping[str, Hole]) -> str:
+def spelt_as_defined(name: str, holes: Mapping[str, Hole]) -> str:
+    """Forgive letter case, unless that leaves a choice."""
+    alike = [known for known in holes if known.casefold() == name.casefold()]
+    return alike[0] if len(alike) == 1 else name
+
+
+def unknown_hole(name: str, holes: Mapping[str, Hole]) -> str:
     return f"the survey file has no [holes.{name}]. {suggestion(name, holes)}"
 
 
@@ -95,10 +108,10 @@ def antennas_in_holes(
     points_m, axes = np.full((2, len(table), 3), np.nan)
     for name in filter(None, dict.fromkeys(names)):
         rows = np.flatnonzero(names == name)
-        if name not in holes:
-            table.fail(rows[0], f"{end}_hole", _unknown(name, holes))
+        if (hole := holes.get(spelt_as_defined(name, holes))) is None:
+            table.fail(rows[0], f"{end}_hole", unknown_hole(name, holes))
         for row in rows[np.isnan(depths_m[rows])]:
             table.fail(row, f"{end}_depth_m", f"it is blank. Give the depth along hole {name}.")
-        path = holes[name].path()
+        path = hole.path()
         points_m[rows], axes[rows] = path.points_m(depths_m[rows]), path.axes(depths_m[rows])
     return points_m, axes

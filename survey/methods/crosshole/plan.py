@@ -10,7 +10,7 @@ import numpy as np
 
 from models.arrays import FloatArray
 from survey.errors import InputError
-from survey.methods.crosshole.holes import hole_named
+from survey.methods.crosshole.holes import spelt_as_defined, unknown_hole
 from survey.methods.crosshole.plan_settings import FieldSettings, View
 from survey.rig import Step
 from survey.settings import MAX_STATIONS
@@ -19,6 +19,7 @@ from survey.units import from_metres
 
 ENDS = ("tx", "rx")
 PLACE_COLUMNS = ("view", "tx_hole", "tx_depth_m", "rx_hole", "rx_depth_m")
+NO_VIEWS = "The survey file plans no views. Add a [[plan.views]] section with start_m and stop_m."
 _DEPTH_DECIMALS = 6
 
 ValueT = TypeVar("ValueT")
@@ -34,6 +35,11 @@ class Traverse:
     """One row a station: the transmitter's depth, then the receiver's."""
     frequencies_hz: tuple[float, ...]
     continuous: bool = False
+
+    def step_m(self) -> float:
+        return float(
+            np.abs(np.diff(self.depths_m[:2], axis=0)).max(initial=0).round(_DEPTH_DECIMALS)
+        )
 
     def station(self, index: int) -> str:
         return f"{self.view}-{index + 1}"
@@ -56,6 +62,11 @@ def traverses(settings: FieldSettings) -> list[Traverse]:
     for name, count in Counter(traverse.view for traverse in found).items():
         if count > 1:
             raise InputError(f"{count} views are named {name}. Give each its own name.")
+    names = {traverse.view for traverse in found}
+    for name in names:
+        stem, _, ending = name.rpartition("-")
+        if stem in names and ending.isdecimal():
+            raise InputError(f"View {name} is named like a station of view {stem}. Rename it.")
     pairs = list(dict.fromkeys(traverse.holes for traverse in found))
     return sorted(found, key=lambda traverse: pairs.index(traverse.holes))
 
@@ -75,14 +86,14 @@ def plan(settings: FieldSettings) -> list[Step]:
     steps: list[Step] = []
     for traverse in traverses(settings):
         if traverse.continuous:
-            first = next(_steps(traverse, settings))
-            steps += [replace(first, name=name) for name in logging_runs(traverse)]
+            first = next(steps_of(traverse, settings))
+            # With the spacing in its place, a run cannot be resumed at another.
+            place = {**first.place, "step_m": traverse.step_m()}
+            steps += [replace(first, name=name, place=place) for name in logging_runs(traverse)]
         else:
-            steps += _steps(traverse, settings)
+            steps += steps_of(traverse, settings)
     if not steps:
-        raise InputError(
-            "The survey file plans no views. Add a [[plan.views]] section with start_m and stop_m."
-        )
+        raise InputError(NO_VIEWS)
     return steps
 
 
@@ -92,10 +103,10 @@ def step_at(name: str, place: Row, settings: FieldSettings) -> Step:
         depths_m = np.array([[float(str(place.get(f"{end}_depth_m"))) for end in ENDS]])
     except ValueError:
         raise InputError(f"Station {name} needs tx_depth_m and rx_depth_m, as numbers.") from None
-    holes = holes_at(place)
-    traverse = Traverse(str(place.get("view") or name), holes, depths_m, ())
+    tx_hole, rx_hole = (spelt_as_defined(hole, settings.holes) for hole in holes_at(place))
+    traverse = Traverse(str(place.get("view") or name), (tx_hole, rx_hole), depths_m, ())
     _check(traverse, settings, [name])
-    step = next(_steps(traverse, settings))
+    step = next(steps_of(traverse, settings))
     return replace(step, name=name, place={**place, **step.place, "station": name})
 
 
@@ -150,7 +161,7 @@ def _expand(view: View, name: str, settings: FieldSettings, room: int) -> Iterat
     for rx_hole in rx_holes:
         yield Traverse(
             name if len(rx_holes) == 1 else f"{name}/{rx_hole}",
-            (tx_hole, rx_hole),
+            (spelt_as_defined(tx_hole, settings.holes), spelt_as_defined(rx_hole, settings.holes)),
             depths_m.round(_DEPTH_DECIMALS),
             tuple(dict.fromkeys(frequencies_hz)),
             (view.logging or shared.logging) == "continuous",
@@ -165,7 +176,10 @@ def _given(value: ValueT | None, key: str, view: str) -> ValueT:
 
 def _check(traverse: Traverse, settings: FieldSettings, names: Sequence[str] = ()) -> None:
     place = f"Station {names[0]}" if names else f"View {traverse.view}"
-    holes = [hole_named(name, settings.holes, place) for name in traverse.holes]
+    for name in traverse.holes:
+        if name not in settings.holes:
+            raise InputError(f"{place}: {unknown_hole(name, settings.holes)}")
+    holes = [settings.holes[name] for name in traverse.holes]
     if traverse.holes[0] == traverse.holes[1]:
         raise InputError(f"{place} has both probes in hole {traverse.holes[0]}. Use two holes.")
     for key in ("winch", "encoder"):
@@ -208,7 +222,7 @@ def antenna_points_m(traverse: Traverse, settings: FieldSettings) -> list[FloatA
     ]
 
 
-def _steps(traverse: Traverse, settings: FieldSettings) -> Iterator[Step]:
+def steps_of(traverse: Traverse, settings: FieldSettings) -> Iterator[Step]:
     receiver_m = antenna_points_m(traverse, settings)[1]
     for index, (east_m, north_m, up_m) in enumerate(receiver_m.tolist()):
         yield Step(traverse.station(index), traverse.place(index), (east_m, north_m, up_m))

@@ -20,7 +20,7 @@ class View(Section):
     stop_m: float = Field(ge=0)
     """With `start_m`, the transmitter's run, or in a fan that of the probe that moves."""
     offset_m: float | None = None
-    """The receiver's depth less the transmitter's. None at all makes a parallel view."""
+    """The receiver's depth less the transmitter's. Left out, the view is parallel."""
     tx_depth_m: float | None = Field(None, ge=0)
     """Hold the transmitter here, for a fan."""
     rx_depth_m: float | None = Field(None, ge=0)
@@ -62,7 +62,9 @@ class Radio(Section):
 
 class SimulatedTunnel(Section):
     centre_m: Point
-    radius_m: float = Field(gt=0)
+    shape: Literal["arched", "rectangular", "triangular", "elliptical"] = "arched"
+    width_m: float = Field(gt=0)
+    height_m: float = Field(gt=0)
     relative_permittivity: float = Field(1.0, ge=1)
     conductivity_s_m: float = Field(0.0, ge=0)
 
@@ -77,6 +79,7 @@ class CrossholeSimulation(SimulationSettings):
     gain_db: float = 0.0
     """Of amplifiers, cables and antennas together."""
     noise_v_rthz: float = Field(2e-9, ge=0)
+    """At the receiver. An analyser is taken to send 0.1 V."""
 
 
 class FieldSettings(SurveySettings):

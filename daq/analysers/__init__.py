@@ -1,0 +1,1 @@
+"""Network analysers, each both ends of a cross-hole radio."""

@@ -1,0 +1,1 @@
+"""A sound card or a recording as a loop receiver."""

@@ -1,0 +1,1 @@
+"""What measures or sets the depth of a probe."""

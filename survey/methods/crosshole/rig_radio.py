@@ -1,0 +1,99 @@
+"""The radio between the probes: a lock-in and its generator, or an analyser that is both."""
+
+import cmath
+import math
+from collections.abc import Sequence
+
+from daq.errors import LinkError
+from daq.roles import Hazard, Measurement, Receiver, ReceiverSetup, Transmitter, TransmitterSetup
+from survey.errors import InputError
+from survey.methods.crosshole.plan_settings import FieldSettings
+from survey.rig import Field, Level, Meters, Reading
+from survey.table import Cell, Row
+
+
+def decibels(magnitude: float) -> float:
+    return 20 * math.log10(max(magnitude, 1e-20))
+
+
+class RadioLink:
+    def __init__(self, settings: FieldSettings, field: Field) -> None:
+        radio = settings.radio
+        if radio.receiver is None:
+            raise InputError(
+                'The survey file names no receiver. Under [radio], set receiver = "NAME" for the '
+                "[instruments.NAME] of a lock-in or a network analyser."
+            )
+        self._settings, self._field = settings, field
+        self.receiver: Receiver = field.instruments.get(radio.receiver, Receiver)
+        self.transmitter: Transmitter | None = None
+        if radio.transmitter:
+            self.transmitter = field.instruments.get(radio.transmitter, Transmitter)
+            if isinstance(self.receiver, Hazard):
+                raise InputError(
+                    f"{radio.receiver} is an analyser, which sends its own signal. "
+                    "Remove transmitter from [radio]."
+                )
+        self.frequency_hz: float | None = None
+        """What it is sending, or None while it is not."""
+
+    def tune(self, frequency_hz: float) -> None:
+        if frequency_hz == self.frequency_hz:
+            return
+        self.frequency_hz = None
+        if self.transmitter:
+            self.transmitter.configure(TransmitterSetup(frequency_hz, self._settings.radio.level_v))
+            self.transmitter.switch_on()
+        wanted = self._settings.acquisition
+        filtering = wanted.time_constant_s, wanted.slope_db_octave, wanted.averages
+        self.receiver.configure(ReceiverSetup(frequency_hz, *filtering, bool(self.transmitter)))
+        self.frequency_hz = frequency_hz
+
+    def switch_off(self) -> None:
+        """For while the crew handles the probes."""
+        self.frequency_hz = None
+        source = self.transmitter or self.receiver
+        if isinstance(source, Hazard) and not (state := source.make_safe()).confirmed:
+            self._field.warn(state.message)
+
+    def measure(self) -> Measurement:
+        return self._show(self.receiver.measure())
+
+    def sample(self) -> Measurement:
+        return self._show(self.receiver.sample())
+
+    def time_constants_s(self) -> Sequence[float]:
+        return self.receiver.filter_time_constants_s()
+
+    def reading(self, place: Row, measurement: Measurement) -> Reading:
+        """Refuse a measurement for which the generator was not on."""
+        if self.transmitter and not self.transmitter.is_on():
+            raise LinkError(
+                f"{self.transmitter.name} has switched itself off, as after a power cut, so the "
+                "reading was not used. Check its power."
+            )
+        value = measurement.value
+        # A lock-in's count of an external reference jitters; the generator's setting does not.
+        frequency_hz = self.frequency_hz if self.transmitter else measurement.frequency_hz
+        row: dict[str, Cell] = {
+            **place,
+            "frequency_hz": frequency_hz,
+            "magnitude_db": decibels(abs(value)),
+            "raw_phase_deg": math.degrees(cmath.phase(value)),
+            "noise_db": decibels(measurement.noise) if measurement.noise else None,
+        }
+        flags = (*measurement.flags, *(() if value else ("no-signal",)))
+        return Reading(row, flags, measurement.settings)
+
+    def meters(self, measurement: Measurement) -> Meters:
+        magnitude, phase_rad = cmath.polar(measurement.value)
+        ratio = magnitude / measurement.noise if measurement.noise else None
+        label = f"{measurement.frequency_hz / 1e6:.4g} MHz"
+        phase_deg = math.degrees(phase_rad)
+        return Meters(
+            [Level(label, decibels(magnitude), "dB", phase_deg, ratio, measurement.flags)]
+        )
+
+    def _show(self, measurement: Measurement) -> Measurement:
+        self._field.show(self.meters(measurement))
+        return measurement
