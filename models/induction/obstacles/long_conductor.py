@@ -1,0 +1,159 @@
+"""A pipeline or rail in a layered earth, carrying the current that a buried dipole drives along it.
+
+The conductor is straight, level, endless and electrically continuous. It is thin: it acts as a
+current on its axis, which holds for receivers beyond about ten radii. At each axial wavenumber the
+current is the dipole's axial electric field over the sum of the metal's, the coating's and the
+ground's impedances (the method of Wait 1972, in three dimensions). Quadrature error is about 1e-4.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from models.arrays import ComplexArray, FloatArray
+from models.conductors import internal_impedance_ohm_m
+from models.errors import GeometryError, ModelError
+from models.induction.dipole import as_points
+from models.induction.earth import LayeredEarth
+from models.induction.modes import Modes
+from models.induction.obstacles.body import (
+    body_axes,
+    body_points,
+    require_outside,
+    require_positive,
+)
+from models.induction.obstacles.path import bent_path
+
+_STEP = 0.22
+
+
+@dataclass(frozen=True)
+class LongConductor:
+    """A solid rod, or a tube if it has a wall.
+
+    `point_m` is anywhere on the axis; z = 0 is a rail lying on the ground. `coating_ohm_m` is the
+    leakage resistance of one metre to the ground: zero for bare metal.
+    """
+
+    point_m: ArrayLike
+    azimuth_deg: float
+    radius_m: float
+    conductivity_s_m: float = math.inf
+    relative_permeability: float = 1.0
+    wall_m: float | None = None
+    coating_ohm_m: float = 0.0
+
+    def __post_init__(self) -> None:
+        require_positive(
+            "conductor",
+            radius_m=self.radius_m,
+            conductivity_s_m=self.conductivity_s_m,
+            relative_permeability=self.relative_permeability,
+            wall_m=self.radius_m if self.wall_m is None else self.wall_m,
+        )
+        if not 0 <= self.coating_ohm_m < math.inf:
+            raise ModelError("The coating's resistance is negative or infinite. Bare metal is 0.")
+        if self.depth_m < 0:
+            raise GeometryError(
+                f"The conductor's axis is {-self.depth_m:g} m above the ground. "
+                "Put one that lies on the ground, or is earthed to it, at ground level."
+            )
+
+    @property
+    def depth_m(self) -> float:
+        return -float(as_points(self.point_m)[0, 2])
+
+    def secondary_tensor(
+        self,
+        source_m: ArrayLike,
+        receivers_m: ArrayLike,
+        *,
+        earth: LayeredEarth,
+        frequency_hz: float,
+    ) -> ComplexArray:
+        """See `Obstacle`."""
+        axes = body_axes(self.azimuth_deg)
+        points = body_points(source_m, receivers_m, self.point_m, axes)
+        clearances_m = np.hypot(points[:, 1], points[:, 2])
+        require_outside(clearances_m < self.radius_m, "conductor")
+        heights_m, source_depth_m = as_points(receivers_m)[:, 2], self.depth_m - points[0, 2]
+        if source_depth_m < 0 or heights_m.min() < 0:
+            raise GeometryError("The source must be buried, and receivers on or above z = 0.")
+        if frequency_hz == 0:
+            return np.zeros((len(heights_m), 3, 3), complex)
+
+        along_m, paths_m = points[1:, 0] - points[0, 0], clearances_m[0] + clearances_m[1:]
+        least_g = math.sqrt(abs(earth.propagation_squared(frequency_hz)).min())
+        finest = min(max(least_g, 1e-3 / paths_m.max()), 1 / paths_m.max())
+        kx, weights = bent_path(finest, paths_m, along_m, step=_STEP)
+        spectra = _Spectra(earth, frequency_hz, kx[:, None], self.depth_m, finest)
+        metal = internal_impedance_ohm_m(
+            frequency_hz,
+            self.radius_m,
+            self.conductivity_s_m,
+            relative_permeability=self.relative_permeability,
+            wall_m=self.wall_m,
+        )
+        impedance = metal + kx**2 * self.coating_ohm_m + spectra.ground_impedance(self.radius_m)
+        currents = spectra.axial_field(-points[0, 1], source_depth_m) / impedance[:, None]
+        phases = weights * np.exp(1j * np.outer(abs(along_m), kx)) / (2 * math.pi)
+        tensor = (spectra.field_in_air(points[1:, 1], heights_m) * phases[:, None]) @ currents
+        behind = along_m < 0  # These were worked out in a mirror.
+        tensor[behind, 0, 1:] *= -1
+        tensor[behind, 1:, 0] *= -1
+        return np.asarray(axes.T @ tensor @ axes)
+
+
+@dataclass(frozen=True)
+class _Spectra:
+    """Quantities that vary as exp(i kx x) along the conductor, integrated over ky."""
+
+    earth: LayeredEarth
+    frequency_hz: float
+    kx: ComplexArray
+    depth_m: float
+    finest_per_m: float
+
+    def _across(
+        self, rises_m: ArrayLike, offsets_m: FloatArray
+    ) -> tuple[ComplexArray, ComplexArray, ComplexArray, Modes]:
+        """ky, k, the weights for each distance across, and the modes."""
+        ky, weights = bent_path(self.finest_per_m, rises_m, offsets_m, step=_STEP)
+        k = np.sqrt(self.kx**2 + ky**2)
+        phases = weights * np.exp(1j * np.multiply.outer(abs(offsets_m), ky)) / (2 * math.pi)
+        return ky, k, phases, Modes(self.earth, self.frequency_hz, k)
+
+    def ground_impedance(self, radius_m: float) -> ComplexArray:
+        """Minus the axial field on the wall for 1 A, in ohms per metre."""
+        ky, k, weights, modes = self._across(0.0, np.array(radius_m))
+        te = modes.between("TE", self.depth_m, self.depth_m).voltage
+        tm = modes.between("TM", self.depth_m, self.depth_m).voltage
+        return np.asarray((modes.impedivity * ky**2 * te + self.kx**2 * tm) / k**2 @ weights)
+
+    def axial_field(self, offset_m: float, source_depth_m: float) -> ComplexArray:
+        """(kx, 3): E along the conductor, which lies `offset_m` to the left of unit dipoles."""
+        ky, k, weights, modes = self._across(abs(source_depth_m - self.depth_m), np.array(offset_m))
+        te, te_admittance, _ = modes.between("TE", source_depth_m, self.depth_m)
+        tm, tm_admittance, _ = modes.between("TM", source_depth_m, self.depth_m)
+        te_current, tm_current = te * te_admittance / k**2, tm * tm_admittance / k**2
+        odd = ky * math.copysign(1, offset_m)
+        parts = [
+            self.kx * odd * (te_current - tm_current),
+            ky**2 * te_current + self.kx**2 * tm_current,
+            -1j * odd * te,
+        ]
+        return np.asarray(modes.impedivity * (np.array(parts) @ weights).T)
+
+    def field_in_air(self, offsets_m: FloatArray, heights_m: FloatArray) -> ComplexArray:
+        """(N, 3, kx): H for 1 A."""
+        ky, k, weights, modes = self._across(self.depth_m + heights_m, offsets_m)
+        potential = ky * modes.between("TE", 0.0, self.depth_m).voltage
+        at_ground = np.array([-self.kx * potential / k, -ky * potential / k, -1j * potential])
+        field = np.empty((len(offsets_m), 3, len(self.kx)), complex)
+        for height_m in np.unique(heights_m):
+            level = heights_m == height_m
+            field[level] = np.moveaxis((at_ground * np.exp(-k * height_m)) @ weights[level].T, 2, 0)
+        field[offsets_m < 0, ::2] *= -1
+        return field

@@ -1,0 +1,89 @@
+"""A sphere, such as a vehicle or an ore pocket, as induced dipoles (Hill and Wait 1973).
+
+The sphere must be small beside the skin depth of the ground and its distance from the source.
+Its images in the surface and in layer boundaries are neglected.
+"""
+
+import cmath
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from models.arrays import ComplexArray, FloatArray
+from models.constants import MU_0
+from models.induction.dipole import as_points, uplink_tensor
+from models.induction.earth import LayeredEarth
+from models.induction.obstacles.body import body_points, require_outside, require_positive
+from models.induction.obstacles.buried_field import buried_tensors
+from models.induction.wire_shapes import Polyline
+from models.induction.wires import uplink_wire_h
+
+
+@dataclass(frozen=True)
+class Sphere:
+    """A centre at or above z = 0 is a vehicle: insulated, so no ground current enters it."""
+
+    centre_m: ArrayLike
+    radius_m: float
+    conductivity_s_m: float = math.inf
+    relative_permeability: float = 1.0
+
+    def __post_init__(self) -> None:
+        require_positive(
+            "sphere", radius_m=self.radius_m, relative_permeability=self.relative_permeability
+        )
+
+    def response(self, frequency_hz: float) -> complex:
+        """Return chi: the induced moment is -2 pi a^3 chi H. It is 1 for a perfect conductor."""
+        if math.isinf(self.conductivity_s_m):
+            return 1 + 0j
+        mu = self.relative_permeability
+        x2 = 2j * math.pi * frequency_hz * mu * MU_0 * self.conductivity_s_m * self.radius_m**2
+        if abs(x2) < 1e-2:
+            w = 1 / (3 + x2 / (5 + x2 / (7 + x2 / 9)))
+        else:
+            w = (cmath.sqrt(x2) / cmath.tanh(cmath.sqrt(x2)) - 1) / x2
+        return (1 - (2 * mu + 1) * w) / (1 + (mu - 1) * w)
+
+    def secondary_tensor(
+        self,
+        source_m: ArrayLike,
+        receivers_m: ArrayLike,
+        *,
+        earth: LayeredEarth,
+        frequency_hz: float,
+    ) -> ComplexArray:
+        """See `Obstacle`."""
+        centre, source = as_points(self.centre_m)[0], as_points(source_m)[0]
+        offsets = body_points(source, receivers_m, centre, np.eye(3))
+        require_outside(np.linalg.norm(offsets, axis=1) < self.radius_m * (1 - 1e-9), "sphere")
+        volume = 2 * math.pi * self.radius_m**3
+        strength = -volume * self.response(frequency_hz)
+        if centre[2] >= 0:
+            incident = uplink_tensor(source, centre, earth=earth, frequency_hz=frequency_hz)[0]
+            return np.asarray(static_tensor(offsets[1:]) @ (strength * incident))
+
+        magnetic, electric = buried_tensors(source, centre, earth=earth, frequency_hz=frequency_hz)
+        onward = uplink_tensor(centre, receivers_m, earth=earth, frequency_hz=frequency_hz)
+        tensor = onward @ (strength * magnetic)
+        host, own = earth.conductivities_s_m[earth.layer_at(-centre[2])], self.conductivity_s_m
+        contrast = 1 - 3 * host / (own + 2 * host) if host else 0.0
+        # A vertical current makes no field in the air, so two short level wires are enough.
+        length_m = -1e-5 * centre[2]
+        receivers = offsets[1:] + np.array([0, 0, centre[2]])
+        for step, current_a_m in zip(
+            np.eye(3), 2 * volume * host * contrast * electric, strict=False
+        ):
+            wire = Polyline(np.array([0, 0, centre[2]]) + np.outer([-0.5, 0.5], step * length_m))
+            field = uplink_wire_h(wire, receivers, earth=earth, frequency_hz=frequency_hz)
+            tensor += field[:, :, None] * current_a_m / length_m
+        return np.asarray(tensor)
+
+
+def static_tensor(offsets_m: FloatArray) -> FloatArray:
+    """Return (..., 3, 3): H of unit dipoles in an insulator, at offsets of shape (..., 3)."""
+    squared = (offsets_m**2).sum(axis=-1)[..., None, None]
+    along = offsets_m[..., :, None] * offsets_m[..., None, :] / squared
+    return np.asarray((3 * along - np.eye(3)) / (4 * math.pi * squared**1.5))
