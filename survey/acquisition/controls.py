@@ -29,7 +29,12 @@ class Controls:
             self._changed.notify_all()
 
     def search(self) -> None:
-        self._set(_word="search", paused=False, stopped=False)
+        """Search from here. Heard only while the session waits for the crew."""
+        self._set(_word="search")
+
+    def look_for_work(self) -> None:
+        """Have a session whose plan is complete ask for more."""
+        self._set(_word="more")
 
     def answer(self, yes: bool) -> None:
         self._set(_word="yes" if yes else "no")

@@ -49,10 +49,9 @@ class GuidedCrew:
             return controls.paused or self._logbook.next_step() != planned
 
         # A key pressed during the last station must not measure this one from the wrong place.
-        if controls.peek_word() != "search":
-            controls.take_word()
-            if controls.automatic:
-                return
+        controls.take_word()
+        if controls.automatic:
+            return
         self._emit(Status("waiting", step, step.instruction))
         while not is_diverted():
             word = controls.take_word()

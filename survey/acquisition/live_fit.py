@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
@@ -52,12 +53,17 @@ class LiveFit:
         self._changed = threading.Condition()
         self._worker: Any = None
         self._pipe: Any = None
+        if os.name == "posix":
+            # Left to the first spawn, this fails once the console has replaced standard error.
+            resource_tracker.ensure_running()
         self._relay = threading.Thread(target=self._relay_requests, name="live fit", daemon=True)
         self._relay.start()
 
     def request(self, request: FitRequest) -> None:
         with self._changed:
-            self._wanted = request
+            waiting = self._wanted
+            if not (waiting and waiting.is_full and waiting.revision == request.revision):
+                self._wanted = request
             self._changed.notify()
 
     def close(self) -> None:
@@ -110,6 +116,9 @@ class LiveFit:
 
 def _serve(pipe: Any, database: Path, fitter: Fitter) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what Ctrl-C means.
+    with Path(os.devnull).open("wb") as nowhere:  # A stray warning would spoil the screen.
+        for stream_number in (1, 2):
+            os.dup2(nowhere.fileno(), stream_number)
     if hasattr(os, "nice"):
         os.nice(5)
     previous: Result | None = None

@@ -101,6 +101,11 @@ class LiveSurvey:
             self.is_running(_CLOSING_TIMEOUT_S)
         self._undo.close()
 
+    def set_following(self, follows: bool) -> None:
+        self.follows_guidance = follows
+        if follows and self.logbook.next_step() is None:
+            self.controls.look_for_work()
+
     def request_fit(self, *, is_full: bool = False) -> None:
         self._fit.request(FitRequest(self.logbook.revision, self._here, is_full))
 

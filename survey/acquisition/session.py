@@ -144,8 +144,12 @@ class Session:
             self._make_safe()
         self._emit(Status("complete"))
         if self._attended:
-            self._controls.wait(lambda: self._controls.paused or bool(self._logbook.next_step()))
+            self._controls.wait(self._has_work)
         return self._attended
+
+    def _has_work(self) -> bool:
+        is_asked = self._controls.take_word() == "more"
+        return is_asked or self._controls.paused or self._logbook.next_step() is not None
 
     def _make_safe(self) -> None:
         self._is_started = False

@@ -1,11 +1,17 @@
 """Small surveys, and ways to run them, for the tests."""
 
+import io
 import json
 import subprocess
 import sys
+from contextlib import redirect_stderr, redirect_stdout
+from unittest import mock
+
+import pytest
 
 from survey.acquisition.events import Estimate
 from survey.acquisition.live_survey import LiveSurvey, RunOptions
+from survey.cli.app import main
 from survey.result import Result
 from survey.survey_file import example_survey_file
 
@@ -51,3 +57,18 @@ def emsurvey(*arguments, status=0, **keywords):
 
 def json_lines(done):
     return [json.loads(line) for line in done.stdout.splitlines()]
+
+
+def call(*arguments, status=0, typed=""):
+    """Run a command in this process, which spares a test the start-up time."""
+    out, errors = io.StringIO(), io.StringIO()
+    with (
+        mock.patch.object(sys, "argv", ["emsurvey", *map(str, arguments)]),
+        mock.patch.object(sys, "stdin", io.StringIO(typed) if isinstance(typed, str) else typed),
+        redirect_stdout(out),
+        redirect_stderr(errors),
+        pytest.raises(SystemExit) as ended,
+    ):
+        main()
+    assert ended.value.code == status, errors.getvalue()
+    return subprocess.CompletedProcess(arguments, status, out.getvalue(), errors.getvalue())

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from survey.loops.rig import LoopRig
-from survey.methods.beacon.search import sight
 from survey.methods.beacon.settings import BeaconSettings
 from survey.rig import Sighting, Step
 
@@ -15,6 +14,8 @@ class BeaconRig(LoopRig):
 
     def search(self, step: Step) -> Sighting:
         """Listen on each frequency, and stay on the clearest."""
+        from survey.methods.beacon.search import sight  # SciPy would slow every run's start.
+
         others_hz = [] if self.transmitter else self.settings.transmitter.search_hz
         tried_hz = list(dict.fromkeys([self.frequency_hz, *others_hz]))
         heard = []
