@@ -1,0 +1,1 @@
+"""The field console: one full-screen terminal application for every method."""

@@ -1,0 +1,86 @@
+"""Where is the target, and how sure are we."""
+
+from rich.text import Text
+
+from survey.console.scene import Scene
+from survey.console.wording import Lines, at_most, counted, heading, line, walk_text, wrapped
+from survey.result import Result, Target
+from survey.summary import describe
+from survey.units import format_length
+
+
+def answer_panel(scene: Scene, width: int, height: int) -> Lines:
+    noun = scene.survey.file.method.target_noun
+    lines = [heading(noun[:1].upper() + noun[1:], width, _freshness(scene))]
+    if scene.state.fit_failure:
+        lines += wrapped(line((scene.state.fit_failure, "bad")), width, 2)
+    if scene.estimate is None:
+        is_empty = not scene.survey.logbook.revision.last_reading_id
+        return [*lines, line(("No readings yet." if is_empty else "No estimate yet.", "faint"))]
+    result = scene.estimate.result
+    if result.alternatives:
+        rivals = counted(len(result.alternatives), "rival place")
+        lines.append(line((f" {rivals}: DO NOT DRILL ", "alarm")))
+    for target in result.targets:
+        lines += _target_rows(target, scene)
+    for text in _remarks(result, scene):
+        lines += wrapped(text, width)
+    return at_most(lines, height, width)
+
+
+def _freshness(scene: Scene) -> Text:
+    estimate = scene.estimate
+    if estimate is None:
+        return line()
+    if scene.is_stale:
+        newer = scene.survey.logbook.revision.last_reading_id - estimate.revision.last_reading_id
+        return line((" STALE ", "warn-tag"), (f" {newer} unfitted" if newer else "", "warn"))
+    kind = "full fit" if estimate.is_full else "live fit"
+    warnings = len(estimate.result.warnings)
+    return line((kind, "faint"), (f", {counted(warnings, 'warning')}" if warnings else "", "warn"))
+
+
+def _target_rows(target: Target, scene: Scene) -> Lines:
+    rows, units, ink = [], scene.units, "faint" if scene.is_stale else "strong"
+    axes = zip(("east", "north", "elev."), target.position_m, target.reach_m(), strict=True)
+    for name, at_m, reach_m in axes:
+        at, reach = (format_length(each_m, units, reach_m) for each_m in (at_m, reach_m))
+        rows.append(line(f"{name:<5} ", (f"{at:>9} ±{reach} {units}", ink)))
+    rows[0].append(" (95%)", "faint")
+    if scene.here_m and not scene.is_review:
+        way = walk_text(scene.here_m, target.position_m, units)
+        rows.append(line(f"{way} from {scene.ledger.last}" if way else "Straight below you"))
+    return rows
+
+
+def _remarks(result: Result, scene: Scene) -> Lines:
+    remarks = []
+    if not result.detected:
+        remarks.append(line((f"No {scene.survey.file.method.target_noun} detected.", "strong")))
+    if result.suspect_stations:
+        remarks.append(line((f"Suspect: {', '.join(result.suspect_stations)}", "warn")))
+    findings = [line(text) for text in result.findings]
+    warnings = [line((f"! {text}", "warn")) for text in result.warnings]
+    # A method with no target, such as one that measures the rock, answers in its findings.
+    is_findings_first = result.detected and not result.targets
+    return remarks + (findings + warnings if is_findings_first else warnings + findings)
+
+
+def result_lines(scene: Scene, width: int) -> Lines:
+    """Return the whole result, with the answer first."""
+    lines = [heading("Result", width, _freshness(scene))]
+    if scene.state.fit_failure:
+        lines += wrapped(line((scene.state.fit_failure, "bad")), width)
+    if scene.estimate is None:
+        return [*lines, line("There is no estimate yet.")]
+    result, bench = scene.estimate.result, scene.survey.bench
+    lines += [row for target in result.targets for row in _target_rows(target, scene)]
+    truth = bench.site.truth if bench and bench.site else None
+    texts = describe(result, scene.survey.file.method.target_noun, scene.units, truth).split("\n")
+    urgent = [t for t in texts if t.startswith(("Warning:", "Not ruled out:", "Suspect", "No "))]
+    for text in urgent:
+        lines += wrapped(line((text, "warn")), width)
+    for text in texts:
+        if text not in urgent:
+            lines += wrapped(line(text), width)
+    return lines

@@ -1,0 +1,130 @@
+"""The console's screen: it routes keys to commands, and redraws when there is news."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+
+from textual.app import ComposeResult
+from textual.binding import Binding
+
+from survey.console import orders
+from survey.console.commands import Commands
+from survey.console.desk import Desk
+from survey.console.form import Entry, Form
+from survey.console.keys import CLOSE_KEYS, KEYS, STOP_KEYS, footer
+from survey.console.pane import FieldApp, Pane
+from survey.console.scene import Scene
+from survey.console.views import Views
+from survey.console.wording import Lines
+from survey.errors import InputError
+
+_NEWS_INTERVAL_S = 0.1
+_CLOCK_INTERVAL_S = 0.3  # Countdowns and the alarm's flashing go on without news.
+
+
+class ConsoleApp(FieldApp[None]):
+    # Priority bindings run in the order typed, so text typed straight after a form's key lands
+    # in the form and is never taken for commands.
+    BINDINGS = [
+        Binding(",".join(STOP_KEYS), "stop", priority=True),
+        Binding(",".join(CLOSE_KEYS), "quit", priority=True),
+        *(Binding(key.presses, f"command({n})", priority=True) for n, key in enumerate(KEYS)),
+        *(
+            Binding(key.presses.upper(), f"command({number})", priority=True)  # Caps Lock.
+            for number, key in enumerate(KEYS)
+            if len(key.presses) == 1 and key.presses.isalpha()
+        ),
+    ]
+
+    def __init__(self, desk: Desk) -> None:
+        """The caller starts the desk, and closes it however this application ends."""
+        super().__init__()
+        self.desk = desk
+        self.scene = Scene(desk, desk.survey.file.settings.units)
+        self.form: Form | None = None
+        self._commands = Commands(self.scene, self.exit, self.toggle_sunlight)
+        self._drawn_s = 0.0
+        views = Views(self.scene)
+        self._tabs, self._body = Pane(views.tabs), Pane(views.body, is_filling=True)
+        above = (orders.title_bar, orders.alarm, orders.orders)
+        self._panes = [
+            *(Pane(partial(draw, self.scene)) for draw in above),
+            self._tabs,
+            self._body,
+            Pane(partial(orders.remark, self.scene)),
+            Pane(self._footer),
+        ]
+
+    def compose(self) -> ComposeResult:
+        yield from self._panes
+
+    def on_mount(self) -> None:
+        self.screen.styles.overflow_y = "hidden"
+        self.set_interval(_NEWS_INTERVAL_S, self._look_for_news)
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        return action != "command" or self.form is None
+
+    def action_stop(self) -> None:
+        self.desk.stop()
+        if self.scene.is_review:
+            self.scene.state.tell("This is a review: no instrument is connected to stop.", "warn")
+        self.scene.is_quitting = False
+        self._redraw()
+
+    async def action_command(self, number: int) -> None:
+        key = KEYS[number]
+        name, *arguments = key.command.split()
+        self.desk.take_news()
+        self.scene.is_quitting &= name == "quit"
+        try:
+            if key.needs_instruments and self.scene.is_review:
+                raise InputError("This is a review. To measure, open the survey without --review.")
+            if entry := getattr(self._commands, name)(*arguments):
+                await self._open(entry)
+        except InputError as error:
+            self.scene.state.tell(str(error), "warn")
+        self._redraw()
+
+    async def _open(self, entry: Entry) -> None:
+        earlier, self.form = self.form, Form(entry, self._store, self._shut)
+        with self.batch_update():
+            self._tabs.display = self._body.display = False
+            if earlier:
+                await earlier.remove()
+            await self.screen.mount(self.form, before=self._body)
+            self.form.begin()
+
+    def _store(self, work: Callable[[], object]) -> None:
+        self.desk.ask(work, self._after_storing)
+
+    def _after_storing(self, refusal: str) -> None:
+        assert self.form is not None
+        sequel = self.form.entry.sequel
+        if refusal:
+            self.form.refuse(refusal)
+        elif sequel and (entry := sequel()):
+            self.call_next(self._open, entry)
+        else:
+            self._shut()
+
+    def _shut(self) -> None:
+        if self.form:
+            self.screen.set_focus(None)
+            self.form.display = False
+            self.form.remove()
+        self.form = None
+        self._tabs.display = self._body.display = True
+        self._redraw()
+
+    def _look_for_news(self) -> None:
+        if self.desk.take_news() or time.monotonic() - self._drawn_s > _CLOCK_INTERVAL_S:
+            self._redraw()
+
+    def _redraw(self) -> None:
+        self._drawn_s = time.monotonic()
+        for pane in self._panes:
+            pane.redraw()
+
+    def _footer(self, width: int, _: int) -> Lines:
+        return footer(width, is_review=self.scene.is_review, is_typing=self.form is not None)

@@ -1,0 +1,180 @@
+"""Draws a method's `Plot` in characters. Each role has its own symbol, so colour is a bonus."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from rich.text import Text
+
+from models.arrays import FloatArray, IntArray
+from survey.console.canvas import Canvas
+from survey.console.looks import GROUP_INKS, SHADES
+from survey.console.scales import Scale
+from survey.console.wording import Lines, at_most, flowed, harmless, heading, line
+from survey.plots import Plot, Raster, Series
+from survey.units import Units
+
+_TO_SCALE = ("map", "section", "image")
+_CELL_HEIGHT = 2.0  # In cell widths.
+_MEASURED_SYMBOLS = "o*^#~="
+_POINTS = {"suspect": ("!", "warn"), "alternative": ("?", "warn"), "target": ("X", "bad")}
+_LINES = {"guide": ("⠂⠂", "faint"), "feature": ("⠤⠤", ""), "region": ("⠶⠶", "bad")}
+_DRAWING_ORDER = ("guide", "feature", "fitted", "region", "measured", *_POINTS)
+_MOST_NAMES = 60
+_SMALLEST = (20, 6)
+
+
+@dataclass(frozen=True)
+class Marks:
+    """Points of one kind. The console adds its own to a map, such as where the crew stands."""
+
+    label: str
+    symbol: str
+    ink: str
+    x: FloatArray
+    y: FloatArray
+    layer: int = 2
+    """Higher ones are drawn over lower: readings are at 1, and estimates at 3."""
+    names: Sequence[str] = ()
+
+
+def draw_chart(
+    plot: Plot,
+    units: Units,
+    width: int,
+    height: int,
+    *,
+    remark: Text | None = None,
+    marks: Sequence[Marks] = (),
+    is_zoomed: bool = False,
+) -> Lines:
+    """Return a title, the plot with its axes, and a legend. A zoom closes in on the estimate."""
+    title = heading(plot.title, width, remark)
+    if width < _SMALLEST[0] or height < _SMALLEST[1]:
+        return [title]
+    x, y = _scales(plot, units, marks, is_zoomed)
+    legend = at_most(flowed(_legend(plot, x, y, marks), width), 2 if height < 26 else 3, width)
+    rows = height - 2 - len(legend)
+    if plot.kind in _TO_SCALE and plot.x_axis.unit == plot.y_axis.unit:
+        x, y = _equal(x, y, width - _gutter(y.ticks(rows // 2)) - 1, rows)
+    y_ticks = y.ticks(rows // 2)
+    gutter = _gutter(y_ticks)
+    canvas = Canvas(max(width - gutter - 1, 1), rows)
+    _paint(canvas, plot, x, y, marks)
+    labels = {min(int((1 - share) * rows), rows - 1): text for share, text in y_ticks}
+    body = [
+        line((f"{labels.get(row, ''):>{gutter}}{'┤' if row in labels else '│'}", "faint"), drawn)
+        for row, drawn in enumerate(canvas.lines())
+    ]
+    return [title, *body, line(" " * gutter, _x_axis(x, canvas.width)), *legend]
+
+
+def _scales(
+    plot: Plot, units: Units, marks: Sequence[Marks], is_zoomed: bool
+) -> tuple[Scale, Scale]:
+    near = [s for s in plot.series if s.role in ("target", "region") and len(s.x)]
+    if is_zoomed and plot.kind in _TO_SCALE and any(s.role == "region" for s in near):
+        parts, margin = [(s.x, s.y) for s in near], 0.6
+    else:
+        parts = [(s.x, s.y) for s in plot.series] + [(m.x, m.y) for m in marks]
+        parts += [(plot.raster.x, plot.raster.y)] if plot.raster else []
+        margin = 0.0 if plot.raster else 0.08
+    return (
+        Scale(plot.x_axis, units).covering([x for x, _ in parts], margin),
+        Scale(plot.y_axis, units).covering([y for _, y in parts], margin),
+    )
+
+
+def _equal(x: Scale, y: Scale, columns: int, rows: int) -> tuple[Scale, Scale]:
+    a_column = max(x.span / columns, y.span / (rows * _CELL_HEIGHT))
+    return x.widened(a_column * columns), y.widened(a_column * rows * _CELL_HEIGHT)
+
+
+def _gutter(ticks: Sequence[tuple[float, str]]) -> int:
+    return max((len(text) for _, text in ticks), default=0)
+
+
+def _x_axis(scale: Scale, width: int) -> Text:
+    """Each label follows its tick, on the axis itself, which saves a row."""
+    longest = _gutter(scale.ticks(5))
+    cells = ["─"] * width
+    for share, text in scale.ticks(width // (longest + 4)):
+        start = min(int(share * width), width - 1)
+        if start + len(text) < width:
+            cells[start : start + len(text) + 1] = f"┴{text}"
+    return line(("└" + "".join(cells), "faint"))
+
+
+def _look_of(series: Series) -> tuple[str, str]:
+    ink = f"group{series.group % GROUP_INKS}"
+    if series.role == "measured":
+        return _MEASURED_SYMBOLS[series.group % len(_MEASURED_SYMBOLS)], ink
+    return ("⠒⠒", ink) if series.role == "fitted" else (_POINTS | _LINES)[series.role]
+
+
+def _paint(canvas: Canvas, plot: Plot, x: Scale, y: Scale, marks: Sequence[Marks]) -> None:
+    def place(across: FloatArray, up: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return x.shares(across), 1 - y.shares(up)
+
+    if plot.raster:
+        inks = ["", *(f"shade{level}" for level in range(1, len(SHADES)))]
+        canvas.fill(_shade_levels(plot.raster, x, y, canvas), SHADES, inks)
+    layers = list(marks)
+    for series in sorted(plot.series, key=lambda series: _DRAWING_ORDER.index(series.role)):
+        symbol, ink = _look_of(series)
+        if series.role in ("measured", *_POINTS):
+            layer = 1 if series.role in ("measured", "suspect") else 3
+            names = series.names if plot.kind in _TO_SCALE or series.role == "suspect" else ()
+            layers.append(Marks(series.label, symbol, ink, series.x, series.y, layer, names))
+        else:
+            canvas.trace(*place(series.x, series.y), ink, 3 if series.role == "guide" else 1)
+    layers.sort(key=lambda each: each.layer)
+    for each in layers:
+        canvas.mark(*place(each.x, each.y), each.symbol, each.ink)
+    for each in reversed(layers):
+        if len(set(each.names)) <= _MOST_NAMES:
+            ink = "faint" if each.ink.startswith("group") else each.ink
+            points = zip(*place(each.x, each.y), strict=True)
+            for name, (across, down) in dict(zip(each.names, points, strict=False)).items():
+                canvas.name_point(across, down, harmless(name), ink)
+
+
+def _value_scale(raster: Raster, units: Units) -> Scale:
+    return Scale(raster.scale, units).covering([raster.values], 0.0)
+
+
+def _shade_levels(raster: Raster, x: Scale, y: Scale, canvas: Canvas) -> IntArray:
+    """Return 0 where nothing is known, and otherwise the quarter of the range."""
+    columns = _nearest(x.shares(raster.x), canvas.width)
+    rows = _nearest(1 - y.shares(raster.y), canvas.height)
+    shares = _value_scale(raster, x.units).shares(raster.values[np.ix_(rows, columns)])
+    is_known = np.isfinite(shares) & (rows >= 0)[:, None] & (columns >= 0)
+    steps = len(SHADES) - 1
+    levels = 1 + np.clip(np.nan_to_num(shares) * steps, 0, steps - 1).astype(int)
+    return np.where(is_known, levels, 0)
+
+
+def _nearest(centres: FloatArray, count: int) -> IntArray:
+    """Return the raster cell under each of `count` screen cells, or -1 beyond its edge."""
+    wanted = (np.arange(count) + 0.5) / count
+    nearest = np.nan_to_num(np.abs(wanted[:, None] - centres), nan=np.inf).argmin(axis=1)
+    reach = max(np.nan_to_num(np.abs(np.diff(centres))).max(initial=0), 1 / count) / 2
+    return np.where(np.abs(wanted - centres[nearest]) <= reach + 1e-9, nearest, -1)
+
+
+def _legend(plot: Plot, x: Scale, y: Scale, marks: Sequence[Marks]) -> Lines:
+    items = [] if plot.kind == "map" else [line((f"→ {x.title}  ↕ {y.title}", "faint"))]
+    if plot.raster:
+        scale = _value_scale(plot.raster, x.units)
+        ends = [scale.label(end, scale.span / 50) for end in (scale.low, scale.high)]
+        low, high = reversed(ends) if scale.axis.inverted else ends
+        ramp = [(symbol, f"shade{level}") for level, symbol in enumerate(SHADES) if level]
+        items.append(line(f"{scale.title} {low} ", *ramp, f" {high}"))
+    first = ("target", "region", "alternative", "suspect", "measured")
+    series = sorted(plot.series, key=lambda s: first.index(s.role) if s.role in first else 9)
+    entries = [(*_look_of(s), s.label) for s in series if np.isfinite(s.x + s.y).any()]
+    entries += [(m.symbol, m.ink, m.label) for m in marks if len(m.x)]
+    items += [
+        line((symbol, ink), " ", text) for symbol, ink, text in dict.fromkeys(entries) if text
+    ]
+    return [*items, line((f"north is up, in {x.units}", "faint"))] if plot.kind == "map" else items

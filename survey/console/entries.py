@@ -1,0 +1,172 @@
+"""The forms behind the keys. Each returns the work that stores it, which needs the disk."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from itertools import count
+
+from survey.console.form import Entry, Field, FieldError
+from survey.console.ledger import Station
+from survey.console.scene import Scene
+from survey.console.typed import column_fields, read_cells
+from survey.errors import suggestion
+from survey.table import Column, Row
+
+Work = Callable[[], object]
+Typed = Mapping[str, str]
+_FOR_LATER = "For whoever reads this survey later."
+
+
+def repeat(scene: Scene, name: str) -> Entry:
+    hint = "The old readings are kept, and give way once the new ones are saved. "
+    return _about("Repeat a station", scene, name, hint, _measured, scene.survey.logbook.choose)
+
+
+def skip(scene: Scene, name: str) -> Entry:
+    hint = "It can still be chosen later, in the station table. "
+    return _about("Skip a station", scene, name, hint, _known, scene.survey.logbook.skip)
+
+
+def exclude(scene: Scene, name: str) -> Entry:
+    hint = "The readings are kept, but not fitted. "
+    store = scene.survey.logbook.exclude
+    return _about("Exclude a station", scene, name, hint, _measured, store, is_required=True)
+
+
+def restore(scene: Scene, name: str) -> Entry:
+    return _about("Restore a station", scene, name, "", _excluded, scene.survey.logbook.restore)
+
+
+def note(scene: Scene, name: str) -> Entry:
+    def prepare(typed: Typed) -> Work:
+        subject = _known(scene, typed["station"]) if typed["station"].strip() else ""
+        return partial(scene.survey.logbook.note, subject, _filled(typed, "note"))
+
+    station = Field("station", "station", name, "Leave it blank for a note on the whole survey.")
+    return Entry("Write a note", [station, Field("note", "note", "", _FOR_LATER)], prepare, "note")
+
+
+def add(scene: Scene, near: Station | None) -> Entry:
+    file, units = scene.survey.file, scene.units
+    columns, before = _columns(scene, file.method.place_columns), near.place if near else {}
+
+    def prepare(typed: Typed) -> Work:
+        name = _filled(typed, "name")
+        if scene.ledger.knows(name):
+            raise FieldError("name", f"There is a station {name!r} already. Choose another name.")
+        place = read_cells(columns, typed, before, units)
+        return lambda: scene.survey.logbook.add_steps(
+            [file.method.step_at(name, place, file.settings)]
+        )
+
+    free = next(name for n in count(1) if (name := f"X{n}") not in scene.ledger.stations)
+    first = Field("name", "name", free, "It is measured next.")
+    return Entry("Add a station", [first, *column_fields(columns, before, units)], prepare)
+
+
+def correct(scene: Scene, station: Station) -> Entry:
+    columns, units = _columns(scene, scene.survey.file.method.place_columns), scene.units
+
+    def prepare(typed: Typed) -> Work:
+        place = read_cells(columns, typed, station.place, units)
+        if all(cell == station.place.get(column) for column, cell in place.items()):
+            raise FieldError(columns[0].name, "The position is as it was. Change it, or press Esc.")
+        return partial(scene.survey.logbook.correct, station.name, place, _filled(typed, "reason"))
+
+    fields = [
+        *column_fields(columns, station.place, units),
+        Field("reason", "reason", "", _FOR_LATER),
+    ]
+    return Entry(f"Correct the position of {station.name}", fields, prepare)
+
+
+def type_in(scene: Scene, name: str, earlier: Sequence[Row] = ()) -> Entry:
+    """Open again after each reading until the operator says that the station is finished."""
+    columns, units = _columns(scene, scene.survey.file.method.entry_columns), scene.units
+    before = _carried_over(columns, earlier, scene.ledger.last_row)
+    is_last = all(len(earlier) + 1 >= len(column.choices) for column in columns)
+    stored: list[Row] = []
+
+    def prepare(typed: Typed) -> Work:
+        cells = read_cells(columns, typed, before, units)
+        more = typed["more"].strip().lower()
+        if more not in ("y", "yes", "n", "no"):
+            raise FieldError("more", "Type y if this station has more readings to come, or n.")
+        stored[:] = [cells] if more.startswith("y") else []
+        return partial(scene.survey.logbook.enter, name, cells, ends_step=not stored)
+
+    more = Field("more", "more here (y/n)", "n" if is_last else "y", "n finishes this station.")
+    fields = [*column_fields(columns, before, units), more]
+    return Entry(
+        f"Type in reading {len(earlier) + 1} at {name}",
+        fields,
+        prepare,
+        next(field.key for field in fields if not field.text or field is more),
+        lambda: type_in(scene, name, [*earlier, *stored]) if stored else None,
+    )
+
+
+def _carried_over(columns: Sequence[Column], earlier: Sequence[Row], last: Row) -> Row:
+    """Offer the frequency again and the next axis, but never a measured value."""
+    last = earlier[-1] if earlier else last
+    cells = {c.name: last[c.name] for c in columns if c.name.endswith("_hz") and c.name in last}
+    for column in columns:
+        used = [row.get(column.name) for row in earlier]
+        if unused := [choice for choice in column.choices if choice not in used]:
+            cells[column.name] = unused[0]
+    return cells
+
+
+def _about(
+    title: str,
+    scene: Scene,
+    name: str,
+    hint: str,
+    check: Callable[[Scene, str], str],
+    store: Callable[[str, str], None],
+    *,
+    is_required: bool = False,
+) -> Entry:
+    def prepare(typed: Typed) -> Work:
+        subject = check(scene, _filled(typed, "station"))
+        reason = _filled(typed, "reason") if is_required else typed["reason"].strip()
+        return partial(store, subject, reason)
+
+    hint += "A reason is needed." if is_required else "The reason may be blank."
+    fields = [Field("station", "station", name), Field("reason", "reason", "", hint)]
+    return Entry(title, fields, prepare, "reason" if name else "station")
+
+
+def _columns(scene: Scene, names: Sequence[str]) -> list[Column]:
+    known = {column.name: column for column in scene.survey.file.method.columns}
+    return [known.get(name) or Column(name, name) for name in names]
+
+
+def _filled(typed: Typed, key: str) -> str:
+    if not typed[key].strip():
+        raise FieldError(key, f"The {key} is blank. Type one.")
+    return typed[key].strip()
+
+
+def _known(scene: Scene, text: str) -> str:
+    name, names = text.strip(), scene.ledger.names
+    if scene.ledger.knows(name):
+        return name
+    alike = {each.casefold(): each for each in names if each.casefold() == name.casefold()}
+    if alike:
+        return alike[name.casefold()]
+    hint = suggestion(name, names) if len(names) < 20 else "The station table (3) lists them."
+    raise FieldError("station", f"There is no station {name!r}. {hint}")
+
+
+def _measured(scene: Scene, text: str) -> str:
+    name = _known(scene, text)
+    if (station := scene.ledger.stations.get(name)) and not station.readings:
+        raise FieldError("station", f"{name} has no readings yet. Name a measured station.")
+    return name
+
+
+def _excluded(scene: Scene, text: str) -> str:
+    name = _known(scene, text)
+    if (station := scene.ledger.stations.get(name)) and not station.excluded:
+        raise FieldError("station", f"{name} is not excluded, so there is nothing to restore.")
+    return name

@@ -1,0 +1,102 @@
+"""Every key, once: the bindings, the footer and the help are all made from this table."""
+
+from dataclasses import dataclass
+
+from survey.console.wording import Lines, flowed, heading, line, wrapped
+
+STOP_KEYS = ("f2", "ctrl+x")
+STOP_NAME = "F2"
+CLOSE_KEYS = ("ctrl+c", "ctrl+q")
+
+
+@dataclass(frozen=True)
+class Key:
+    presses: str
+    """Textual's names for the keys, with commas between."""
+    command: str
+    """A method of `Commands`, and any argument after a space."""
+    meaning: str = ""
+    word: str = ""
+    """Its word in the footer, if it has a place there."""
+    shown: str = ""
+    needs_instruments: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.shown or self.presses
+
+
+def _working(press: str, command: str, word: str, meaning: str) -> Key:
+    return Key(press, command, meaning, word, needs_instruments=True)
+
+
+KEYS = (
+    _working("m", "measure", "measure", "Measure here; or connect, or carry on after a halt"),
+    _working("r", "repeat", "repeat", "Measure the last or the selected station again"),
+    _working("k", "skip", "skip", "Skip the next or the selected station"),
+    _working("p", "pause", "pause", "Switch off and wait, once the reading is saved"),
+    _working("s", "search", "search", "Listen from here for a frequency, a bearing and a range"),
+    Key("g", "take_advice", "Make the advised station or view the next one", "guide"),
+    _working("f", "follow", "follow", "On or off: after the plan, go where guidance advises"),
+    _working("o", "automatic", "auto", "On or off: measure each station without waiting for m"),
+    Key("x", "exclude", "Leave a station out of the fit, with a reason", "exclude"),
+    Key("u", "restore", "Undo an exclusion", "restore"),
+    Key("w", "note", "Write a note on a station or on the survey", "note"),
+    Key("a", "add", "Add a station off the plan", "add"),
+    Key("c", "correct", "Correct the position of the last or the selected station", "correct"),
+    Key("t", "type_in", "Type in a reading from a hand-held meter", "type"),
+    Key("l", "units", "Show lengths in metres or in feet", "m/ft"),
+    Key("d", "sunlight", "On or off: black on white, for daylight", "sun"),
+    Key("question_mark,h", "show help", "This page", "help", "?"),
+    Key("q", "quit", "Switch off and close; asks first if there is work left", "quit"),
+    Key("1", "show overview", "Overview: signal, estimate and map or section"),
+    Key("2", "show plots", "Plots: profiles, residuals and images"),
+    Key("3", "show stations", "Stations, with flags and notes"),
+    Key("4", "show meters", "Meters: search, null meter and instruments"),
+    Key("5", "show result", "The whole result"),
+    Key("6", "show log", "The log"),
+    Key("tab", "turn 1", "The next view", shown="Tab"),
+    Key("shift+tab", "turn -1"),
+    Key("right", "leaf 1", "The next or the previous plot", shown="← →"),
+    Key("left", "leaf -1"),
+    Key("z", "zoom", "On or off: close in on the 95% region"),
+    Key("e", "fit", "Fit afresh with the whole search, and make any images"),
+    Key("down", "move 1", "Select a station, or scroll; also PgUp, PgDn, Home, End", shown="↑ ↓"),
+    Key("up", "move -1"),
+    Key("pagedown", "move 10"),
+    Key("pageup", "move -10"),
+    Key("end", "move 1000000000"),
+    Key("home", "move -1000000000"),
+    Key("enter", "choose", "Make the selected station the next one", shown="Enter"),
+    Key("y", "answer yes", "Answer a question", shown="y n"),
+    Key("n", "answer no"),
+    Key("escape", "show overview", "Leave a form, or go back to the overview", shown="Esc"),
+)
+FORM_KEYS = (("Enter", "save"), ("Tab ↑ ↓", "field"), ("Esc", "cancel"))
+_STOP = line((f"{STOP_NAME} STOP", "alarm"))
+
+
+def key_hints(hints: tuple[tuple[str, str], ...]) -> Lines:
+    return [line((name, "key"), f" {word}") for name, word in hints]
+
+
+def footer(width: int, *, is_review: bool, is_typing: bool) -> Lines:
+    """Take two rows even when one would do, so that a form does not move the screen."""
+    keys = (key for key in KEYS if key.word and not (is_review and key.needs_instruments))
+    hints = key_hints(FORM_KEYS if is_typing else tuple((key.name, key.word) for key in keys))
+    lines = flowed(hints if is_review else [_STOP, *hints], width, 1 if width < 92 else 2)
+    return [line()] * (2 - len(lines)) + lines
+
+
+def help_lines(width: int) -> Lines:
+    rows = [
+        (f"{STOP_NAME} Ctrl-X", "STOP transmitter and winch at once, from any screen or field"),
+        *((key.name, key.meaning) for key in KEYS if key.meaning),
+        ("Ctrl-C", "Switch off and close, without asking"),
+    ]
+    lines = [heading("Keys", width)]
+    for name, meaning in rows:
+        first, *rest = wrapped(line(meaning), width - 11)
+        lines.append(line(" " * (9 - len(name)), (name, "key"), "  ", first))
+        lines += [line(" " * 11, each) for each in rest]
+    return lines

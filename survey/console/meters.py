@@ -1,0 +1,151 @@
+"""Is the signal good: the live meters, the null meter, the search and the instruments' health."""
+
+import math
+import statistics
+import time
+
+from rich.text import Text
+
+from survey.console.scene import Scene
+from survey.console.wording import (
+    Lines,
+    bar,
+    bearing_text,
+    distance_text,
+    duration,
+    fitted,
+    flowed,
+    heading,
+    line,
+    with_prefix,
+    wrapped,
+)
+from survey.rig import Level
+
+_GRADES = ((30.0, "GOOD", "good-tag"), (10.0, "FAIR", "chosen"), (4.0, "WEAK", "warn-tag"))
+_FULL_SCALE_DECADES = 3.0
+_OLD_S = 3.0
+_NULL_DECADES = (-2.0, 1.0)
+_TREND_SAMPLES, _TREND_RATIO = 4, 1.1
+_HISTORY = "▁▂▃▄▅▆▇█"
+
+
+def signal_panel(scene: Scene, width: int, most_levels: int) -> Lines:
+    meters = scene.state.meters
+    if meters is None or not meters.levels:
+        return [heading("Signal", width), line(("Not read yet.", "faint"))]
+    age_s = time.monotonic() - scene.state.metered_s
+    age = f" {duration(age_s)} ago" if age_s > _OLD_S else ""
+    word, ink = _grade(list(meters.levels))
+    verdict = line((f" {word} ", "faint" if age else ink), (age, "warn"))
+    levels = sorted(meters.levels, key=lambda level: not level.flags)[:most_levels]
+    levels = [level for level in meters.levels if level in levels]
+    label_width = min(max(len(level.label) for level in levels), width // 4)
+    rows = [_level_row(level, label_width, width) for level in levels]
+    return [heading("Signal", width, verdict), *rows]
+
+
+def _grade(levels: list[Level]) -> tuple[str, str]:
+    """Judge by the best channel, since one loop may rightly sit in a null."""
+    if flags := [flag for level in levels for flag in level.flags]:
+        return flags[0].upper(), "alarm"
+    ratios = [level.signal_to_noise for level in levels if level.signal_to_noise is not None]
+    if not ratios:
+        return "noise not measured", "faint"
+    graded = ((word, ink) for least, word, ink in _GRADES if max(ratios) >= least)
+    return next(graded, ("ONLY NOISE", "alarm"))
+
+
+def _level_row(level: Level, label_width: int, width: int) -> Text:
+    phase = "" if level.phase_deg is None else f"{level.phase_deg:+z.0f}°"
+    value = f" {with_prefix(level.magnitude, level.unit):>9} {phase:>5} "
+    text = line(fitted(line((level.label, "strong")), label_width), value)
+    if level.flags:
+        return line(text, (" ".join(level.flags), "bad"))
+    if (ratio := level.signal_to_noise) is None:
+        return text
+    shown = f"S/N {ratio:<4.0f}" if ratio < 9999 else "S/N high"
+    room = width - text.cell_len - len(shown) - 1
+    share = math.log10(max(ratio, 1.0)) / _FULL_SCALE_DECADES
+    ink = "good" if ratio >= _GRADES[1][0] else "warn"
+    return line(text, line(bar(share, room, ink), " ") if room >= 3 else "", shown)
+
+
+def null_row(scene: Scene, width: int) -> Lines:
+    meters = scene.state.meters
+    if meters is None or meters.null_ratio is None:
+        return []
+    text = line(("Null", "strong"), f" H/V {meters.null_ratio:<6.3g}")
+    trend = _trend(list(scene.state.null_ratios))
+    share = _null_share(meters.null_ratio)
+    return [line(text, " ", bar(share, max(width - text.cell_len - 11, 0)), " ", trend)]
+
+
+def _null_share(ratio: float) -> float:
+    low, high = _NULL_DECADES
+    return min((math.log10(max(ratio, 10**low)) - low) / (high - low), 1.0) if ratio == ratio else 1
+
+
+def _trend(ratios: list[float]) -> Text:
+    if len(ratios) < 2 * _TREND_SAMPLES:
+        return line()
+    now = statistics.median(ratios[-_TREND_SAMPLES:])
+    before = statistics.median(ratios[-2 * _TREND_SAMPLES : -_TREND_SAMPLES])
+    if now * _TREND_RATIO < before:
+        return line(("▼ falling", "good"))
+    return line(("▲ rising", "warn") if now > before * _TREND_RATIO else ("= steady", "faint"))
+
+
+def health_panel(scene: Scene, width: int, *, is_full: bool = False) -> Lines:
+    if scene.survey.bench is None:
+        return []
+    items = []
+    for name, spec in scene.survey.file.settings.instruments.items():
+        word, ink = _health(scene, name)
+        identity = scene.state.identities.get(name) or spec.model
+        item = line(f"{name} ", (word, ink))
+        items.append(line(fitted(item, 24), f" {spec.port}  {identity}") if is_full else item)
+    return [heading("Instruments", width), *(items if is_full else flowed(items, width))]
+
+
+def _health(scene: Scene, name: str) -> tuple[str, str]:
+    state = scene.state
+    safety = state.safety.get(name)
+    if safety and not safety.confirmed:
+        return "NOT SAFE", "alarm"
+    if safety and not state.is_switched_on:
+        return "off", "good"
+    if not state.identities:
+        return "idle", "faint"
+    if not state.identities.get(name):
+        return "SILENT", "alarm"
+    if state.status.phase in ("reconnecting", "fault"):
+        return "?", "warn"
+    return ("LIVE", "warn") if safety else ("ok", "good")
+
+
+def meters_view(scene: Scene, width: int, height: int) -> Lines:
+    lines = [*_search_panel(scene, width), *signal_panel(scene, width, max(height // 3, 3))]
+    if null := null_row(scene, width):
+        ratios = list(scene.state.null_ratios)
+        steps = len(_HISTORY) - 1
+        history = "".join(_HISTORY[round(_null_share(each) * steps)] for each in ratios[-width:])
+        advice = line("walk so that H/V falls while the vertical stays strong")
+        lines += [heading("Null meter", width, advice), *null, line((history, "group0"))]
+    return lines + health_panel(scene, width, is_full=True)
+
+
+def _search_panel(scene: Scene, width: int) -> Lines:
+    sighting = scene.state.sighting
+    if sighting is None:
+        text = line(("s", "key"), " listens for a signal from the station that you are sent to.")
+        return [heading("Search", width), text]
+    facts = [(" FOUND ", "good-tag") if sighting.found else (" NOTHING ", "warn-tag")]
+    if sighting.frequency_hz is not None:
+        facts.append((f"  {sighting.frequency_hz:g} Hz", "strong"))
+    if sighting.bearing_deg is not None:
+        facts.append((f"  bearing {bearing_text(sighting.bearing_deg)}", "strong"))
+    if sighting.range_m is not None:
+        facts.append((f"  about {distance_text(sighting.range_m, scene.units)}", "strong"))
+    title = heading(f"Search from {scene.state.sighted_from}", width, line(*facts))
+    return [title, *wrapped(line(sighting.message), width)]

@@ -1,0 +1,145 @@
+"""The form that sets up a survey. Its fields are the keys of the method's example file."""
+
+import re
+import tomllib
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+
+from survey.acquisition.bench import is_simulated
+from survey.cli.options import parse_changes
+from survey.console.form import Entry, Field, FieldError
+from survey.errors import InputError
+from survey.settings import is_length_key
+from survey.survey_file import SurveyFile, example_survey_file, write_new_survey_file
+
+_FILE, _OTHERS = "file name", "other keys"
+_NOT_ASKED = ("kind", "simulation")
+_HINTS = {
+    "port": "COM3, /dev/ttyUSB0, tcp://HOST:PORT or a VISA resource. Left as it is, it simulates.",
+    "model": "Clear it if you have no such instrument, and clear the key that names it.",
+}
+
+
+def new_survey_entry(method_name: str, folder: Path, on_written: Callable[[Path], None]) -> Entry:
+    example = example_survey_file(method_name)
+    settings = {
+        key: (value, comment)
+        for key, value, comment in _leaves(tomlkit.parse(example.text))
+        if key.split(".")[0] not in _NOT_ASKED
+    }
+    names = (f"{method_name}-{number}.toml" for number in count(1))
+    free = next(name for name in names if not _is_taken(folder / name))
+    fields = [
+        Field(_FILE, _FILE, free, f"In {folder}. The readings go beside it, in a .sqlite file."),
+        *(
+            Field(key, key, _as_text(value), _hint(key, note))
+            for key, (value, note) in settings.items()
+        ),
+        Field(_OTHERS, _OTHERS, "", 'Any others, as in: crs="EPSG:32617"; guidance.follow=true'),
+    ]
+
+    def write(file: SurveyFile, path: Path) -> None:
+        write_new_survey_file(file, path)
+        on_written(path)
+
+    def prepare(typed: Mapping[str, str]) -> Callable[[], object]:
+        path = _new_path(folder, typed[_FILE].strip())
+        changes = _changes(typed, {key: value for key, (value, _) in settings.items()})
+        return partial(write, _checked(example, changes, list(settings)), path)
+
+    return Entry(f"New survey: {example.method.title}", fields, prepare)
+
+
+def _leaves(table: Any, prefix: str = "") -> Iterator[tuple[str, Any, str]]:
+    """Yield each dotted key with its value and the comment on its line."""
+    for key in range(len(table)) if isinstance(table, list) else table:
+        item = table[key]
+        is_tables = isinstance(item, list) and item and all(isinstance(i, dict) for i in item)
+        if isinstance(item, dict) or is_tables:
+            yield from _leaves(item, f"{prefix}{key}.")
+        elif isinstance(item, bool):
+            yield f"{prefix}{key}", item, ""
+        else:
+            yield f"{prefix}{key}", item.unwrap(), item.trivia.comment.lstrip("# ")
+
+
+def _hint(key: str, comment: str) -> str:
+    if key.startswith("instruments."):
+        return _HINTS.get(key.rsplit(".", 1)[1], comment)
+    return (
+        f"{comment} In metres, unless you end it with ft.".strip()
+        if is_length_key(key)
+        else comment
+    )
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, list):
+        return tomlkit.item(value).as_string()[1:-1]
+    return value if isinstance(value, str) else tomlkit.item(value).as_string()
+
+
+def _changes(typed: Mapping[str, str], examples: Mapping[str, Any]) -> dict[str, Any]:
+    changes: dict[str, Any] = {}
+    removed = []
+    for key, example in examples.items():
+        text = typed[key].strip()
+        if not text and re.fullmatch(r"instruments\.[^.]+\.model", key):
+            removed.append(key.removesuffix(".model"))
+        elif is_length_key(key) and text.lower().endswith("ft"):
+            changes[key.removesuffix("_m") + "_ft"] = _value(key, text[:-2], example)
+        elif text != _as_text(example):
+            changes[key] = _value(key, text, example) if text else None
+    others = [each for each in typed[_OTHERS].split(";") if each.strip()]
+    if any("=" not in each for each in others):
+        raise FieldError(_OTHERS, "Write each as KEY=VALUE, with semicolons between.")
+    return changes | dict.fromkeys(removed) | parse_changes(others)
+
+
+def _value(key: str, text: str, example: Any) -> Any:
+    if isinstance(example, str):
+        return text
+    is_list = isinstance(example, list)
+    try:
+        return tomllib.loads(f"value = [{text}]" if is_list else f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        raise FieldError(
+            key, f"{key}: {text!r} cannot be read. Write it like {_as_text(example)}"
+        ) from None
+
+
+def _checked(example: SurveyFile, changes: Mapping[str, Any], keys: list[str]) -> SurveyFile:
+    try:
+        file = example.changed(changes)
+        file.method.plan(file.settings)
+        is_simulated(file)
+    except InputError as error:
+        # The example's path and lines would mean nothing to somebody filling in a form.
+        own_place = rf"{re.escape(example.name)}( as changed)?(, line \d+)?(, key |: )"
+        message = re.sub(own_place, "", str(error))
+        named = message.split(":")[0]
+        key = next((k for k in keys if f"{named}.".startswith(f"{k}.") or k.startswith(named)), "")
+        raise FieldError(key, message) from error
+    return file
+
+
+def _new_path(folder: Path, name: str) -> Path:
+    if not name:
+        raise FieldError(_FILE, "The file name is blank. Type one.")
+    path = folder / (name if name.lower().endswith(".toml") else f"{name}.toml")
+    if _is_taken(path):
+        raise FieldError(_FILE, f"There is a survey named {path.stem} already. Type another name.")
+    return path
+
+
+def _is_taken(path: Path) -> bool:
+    """A database of the same name would be resumed, and so mixed with the new survey."""
+    try:
+        return path.exists() or path.with_suffix(".sqlite").exists()
+    except OSError as error:
+        raise FieldError(_FILE, f"That name cannot be used: {error.strerror}.") from error

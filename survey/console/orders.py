@@ -1,0 +1,186 @@
+"""The top of the screen: which survey this is, any danger, and what to do now."""
+
+import time
+
+from rich.text import Text
+
+from survey.console.keys import STOP_NAME
+from survey.console.scene import Scene, map_point_m
+from survey.console.wording import (
+    Lines,
+    at_most,
+    bar,
+    duration,
+    fitted,
+    line,
+    place_text,
+    spread,
+    walk_text,
+    wrapped,
+)
+from survey.rig import Step
+
+_TAG_WIDTH = 12
+_ORDER_ROWS, _MOST_ORDER_ROWS = 2, 5
+_REMARK_S = 12.0
+_FLASH_S = 0.6
+
+Order = tuple[str, str, Text]
+"""A word for the state of things, its ink, and what the operator is to do."""
+
+
+def title_bar(scene: Scene, width: int, _: int) -> Lines:
+    file = scene.survey.file
+    left = line(
+        line((" SIMULATED ", "warn-tag"), " ") if scene.is_simulated else "",
+        (file.settings.name or scene.survey.logbook.store.path.name, "strong"),
+        (f"  {file.method.name}", "faint"),
+    )
+    return [spread(left, _progress(scene, width), width)]
+
+
+def _progress(scene: Scene, width: int) -> Text:
+    done, left, pace_s = scene.ledger.done, scene.ledger.left, scene.state.seconds_a_step()
+    if not done + left:
+        return line()
+    to_go = f" {duration(left * pace_s)} left" if left and pace_s else ""
+    return line(f"{done}/{done + left} ", bar(done / (done + left), width // 8, "good"), to_go)
+
+
+def alarm(scene: Scene, width: int, _: int) -> Lines:
+    """Fill the screen's width, and flash, for as long as anything has not confirmed its stop."""
+    messages = scene.state.unsafe_messages()
+    if not messages:
+        return []
+    sign = "!!!" if int(time.monotonic() / _FLASH_S) % 2 else "   "
+    lines = [line(f"{sign} NOT SAFE: switch off by hand. {STOP_NAME} tries again. {sign}")]
+    for message in messages:
+        lines += wrapped(line(message), width, 2 if len(messages) < 3 else 1)
+    return [line((fitted(each, width).plain, "alarm")) for each in lines]
+
+
+def orders(scene: Scene, width: int, _: int) -> Lines:
+    word, ink, text = _order(scene)
+    room = width - _TAG_WIDTH - 1
+    lines = wrapped(text, room, _MOST_ORDER_ROWS)
+    if (wait := _wait(scene)) and len(lines) < _MOST_ORDER_ROWS:
+        lines.append(wait)
+    lines += [line()] * (_ORDER_ROWS - len(lines))
+    tags = [line((f"{word:^{_TAG_WIDTH}}", ink)), line((f"{_modes(scene):^{_TAG_WIDTH}}", "warn"))]
+    tags += [line(" " * _TAG_WIDTH)] * len(lines)
+    shown = [line(tag, " ", each) for tag, each in zip(tags, lines, strict=False)]
+    return shown + _guidance(scene, room)
+
+
+def remark(scene: Scene, width: int, _: int) -> Lines:
+    """Show the latest word to the operator for a while, and otherwise the end of the log."""
+    entry, log = scene.state.remark, scene.state.log
+    if entry and time.time() - entry.time_s < _REMARK_S:
+        return wrapped(line(("» ", "heading"), (entry.text, entry.tone or "strong")), width, 2)
+    return [fitted(line((f"» {log[-1].text}" if log else "", "faint")), width)]
+
+
+def _modes(scene: Scene) -> str:
+    if scene.is_review:
+        return ""
+    modes = {"auto": scene.survey.controls.automatic, "follow": scene.survey.follows_guidance}
+    return "+".join(name for name, is_on in modes.items() if is_on)
+
+
+def _order(scene: Scene) -> Order:
+    if scene.is_quitting:
+        return "QUIT?", "warn-tag", line(*_press("q"), "again to switch off and close. Esc stays.")
+    if scene.is_review:
+        return "REVIEW", "chosen", line("The instruments are left alone. Changes are stored.")
+    if scene.state.question and scene.phase != "stopped":
+        text = line((scene.state.question, "strong"), " ", *_press("y"), "or ", ("n", "key"))
+        return "QUESTION", "warn-tag", text
+    if scene.phase in ("paused", "stopped", "fault", "complete"):
+        return _order_at_rest(scene)
+    return _order_at_work(scene)
+
+
+def _order_at_rest(scene: Scene) -> Order:
+    state, step = scene.state, scene.step
+    upcoming = f" Next is {step.name}: {_place(scene, step)}." if step else ""
+    if scene.desk.is_stopping:
+        return "STOPPING", "alarm", line("Waiting for the instruments to confirm.")
+    if scene.phase == "fault":
+        retry = line(*_press("m"), "to try again. ") if scene.survey.is_running() else ""
+        return "FAULT", "alarm", line(retry, (state.status.message, "bad"))
+    is_safe = state.safety and not state.is_switched_on and not state.unsafe_messages()
+    safe = f"Confirmed off: {', '.join(state.safety)}. " if is_safe else ""
+    if scene.phase == "complete":
+        text = line(f"The plan is finished. {safe}", *_press("5"), "for the result.")
+        return "COMPLETE", "good-tag", text
+    if scene.phase == "stopped":
+        return "STOPPED", "alarm", line(safe, *_press("m"), "to switch on and carry on.")
+    if not state.identities:
+        return "READY", "chosen", line(*_press("m"), "to connect and switch on.", upcoming)
+    return "PAUSED", "warn-tag", line(safe, *_press("m"), "to carry on.", upcoming)
+
+
+def _order_at_work(scene: Scene) -> Order:
+    status, step = scene.state.status, scene.step
+    if scene.phase == "connecting" or step is None:
+        specs = scene.survey.file.settings.instruments
+        return "CONNECTING", "chosen", line(f"Reaching {', '.join(specs)}.")
+    if scene.phase == "reconnecting":
+        return "LINK LOST", "alarm", line((status.message, "bad"))
+    if scene.phase == "searching":
+        return "SEARCHING", "chosen", line("Listening on each frequency. Keep still.")
+    if scene.phase == "waiting":
+        way = way_to(scene, step)
+        place = f", at {_place(scene, step)}" if way else _place(scene, step)
+        text = line((f"{step.name}: {way}", "strong"), f"{place}. {step.instruction}".rstrip())
+        return "GO TO", "good-tag", line(text, " ", *_press("m"), "there.")
+    if scene.ledger.next is None and scene.survey.follows_guidance:
+        return "THINKING", "chosen", line("The fit is choosing what to measure next.")
+    pausing = " It will pause when this is saved." if scene.survey.controls.paused else ""
+    text = line((f"{step.name}: ", "strong"), f"{_place(scene, step)}.{pausing}")
+    return "MEASURING", "chosen", text
+
+
+def _wait(scene: Scene) -> Text | None:
+    wait, left_s = scene.state.wait, scene.state.wait_ends_s - time.monotonic()
+    if wait is None or left_s < -0.5 or scene.phase in ("stopped", "waiting"):
+        return None
+    left_s = min(max(left_s, 0.0), wait.duration_s)
+    share = 1 - left_s / wait.duration_s if wait.duration_s > 0 else 1.0
+    return line(bar(share, 10), f" {wait.reason}: {left_s:.1f} s of {wait.duration_s:.1f} s left")
+
+
+def _guidance(scene: Scene, room: int) -> Lines:
+    """Keep its rows while a refit is awaited, so that the screen below does not jump."""
+    advice = scene.estimate.advice if scene.estimate else None
+    if advice is None:
+        return []
+    word, ink, text = "GUIDANCE", "heading", line(advice.message)
+    if scene.is_stale:
+        ink, text = "faint", line((f"Stale: {advice.message}", "faint"))
+    elif advice.accuracy_reached:
+        word, ink = "ENOUGH", "good-tag"
+    elif advice.steps:
+        first, more = advice.steps[0], len(advice.steps) - 1
+        way = way_to(scene, first) or _place(scene, first)
+        goal = f"{way}, and {more} more" if more else way
+        text = line(("g", "key"), (f" goes to {goal}. ", "strong"), text)
+    rows = 2 if room < 110 else 1
+    lines = at_most(wrapped(text, room), rows, room) + [line()] * rows
+    tags = [line((f"{word:^{_TAG_WIDTH}}", ink)), line(" " * _TAG_WIDTH)]
+    return [line(tag, " ", each) for tag, each in zip(tags[:rows], lines, strict=False)]
+
+
+def way_to(scene: Scene, step: Step) -> str:
+    """Return the walk from the last station, or "" if the step is not a walk away."""
+    start_m, end_m = scene.here_m, map_point_m(scene.place_of(step))
+    way = walk_text(start_m, end_m, scene.units) if start_m and end_m else ""
+    return f"{way} from {scene.ledger.last}" if way else ""
+
+
+def _place(scene: Scene, step: Step) -> str:
+    return place_text(scene.place_of(step), scene.survey.file.method.place_columns, scene.units)
+
+
+def _press(key: str) -> tuple[str, tuple[str, str], str]:
+    return "Press ", (key, "key"), " "

@@ -1,0 +1,75 @@
+"""The one kind of widget that the console draws with, and the base of its applications."""
+
+import os
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+from textual.app import App
+from textual.geometry import Size
+from textual.strip import Strip
+from textual.widget import Widget
+
+from survey.console.looks import NIGHT, PLAIN, SUNLIGHT, Look
+from survey.console.wording import Lines
+
+Draw = Callable[[int, int], Lines]
+"""Given the columns and rows that there are, returns what to show."""
+ResultT = TypeVar("ResultT")
+
+
+class FieldApp(App[ResultT], Generic[ResultT]):
+    ENABLE_COMMAND_PALETTE = False
+    ALLOW_SELECT = False
+    AUTO_FOCUS = None
+
+    def __init__(self) -> None:
+        is_plain = bool(os.environ.get("NO_COLOR"))
+        super().__init__(ansi_color=is_plain)
+        self.animation_level = "none"
+        self.look = PLAIN if is_plain else NIGHT
+        self.wear(self.look)
+
+    def wear(self, look: Look) -> None:
+        self.look = look
+        self.register_theme(look.theme)
+        self.theme = look.theme.name
+
+    def toggle_sunlight(self) -> None:
+        if self.look is not PLAIN:
+            self.wear(NIGHT if self.look is SUNLIGHT else SUNLIGHT)
+
+
+class Pane(Widget):
+    """Shows what a function draws, and repaints only when that has changed."""
+
+    app: FieldApp[object]
+    DEFAULT_CSS = "Pane { width: 1fr; height: auto; } Pane.filling { height: 1fr; }"
+
+    def __init__(self, draw: Draw, *, is_filling: bool = False) -> None:
+        """A pane takes the rows that it draws, unless it fills those that others leave."""
+        super().__init__(classes="filling" if is_filling else None)
+        self._draw = draw
+        self._is_filling = is_filling
+        self._lines: Lines = []
+
+    def redraw(self) -> None:
+        if not self.display:
+            return
+        width = self.size.width or self.app.size.width
+        lines = self._draw(width, self.size.height)
+        if lines != self._lines:
+            resizes = not self._is_filling and len(lines) != len(self._lines)
+            self._lines = lines
+            self.refresh(layout=resizes)
+
+    def on_resize(self) -> None:
+        self.redraw()
+
+    def get_content_height(self, container: Size, viewport: Size, width: int) -> int:
+        self._lines = self._draw(width, 0)
+        return len(self._lines)
+
+    def render_line(self, y: int) -> Strip:
+        segments = self._lines[y].render(self.app.look.console) if y < len(self._lines) else ()
+        strip = Strip([segment for segment in segments if segment.text != "\n"])
+        return strip.adjust_cell_length(self.size.width).apply_style(self.rich_style)

@@ -1,0 +1,76 @@
+"""Chooses the plots to show, and adds the crew and its plan to a map."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from survey.console.chart import Marks, draw_chart
+from survey.console.scene import Scene, map_point_m
+from survey.console.wording import Lines, heading, line, wrapped
+from survey.plots import Axis, Plot
+from survey.table import Row
+
+_PLAN_MAP = Plot("Plan", "map", Axis("East", "m"), Axis("North", "m"))
+_MOST_PLANNED = 2000
+
+
+class Picture:
+    """Keeps its drawing until something in it changes, since the meters change far oftener."""
+
+    def __init__(self, scene: Scene) -> None:
+        self._scene = scene
+        self._drawn_from: tuple[Any, ...] = ()
+        self._plot: Plot | None = None
+        self._lines: Lines = []
+
+    def draw(self, number: int, width: int, height: int) -> Lines:
+        scene, plots = self._scene, self._scene.plots
+        plot = plots[number % len(plots)] if plots else None
+        choices = (scene.units, scene.is_zoomed, scene.is_stale, scene.view, width, height)
+        drawn_from = (*choices, scene.ledger.version, scene.step, number)
+        if plot is not self._plot or drawn_from != self._drawn_from:
+            self._plot, self._drawn_from = plot, drawn_from
+            self._lines = self._chart(plot, number, width, height)
+        return self._lines
+
+    def _chart(self, plot: Plot | None, number: int, width: int, height: int) -> Lines:
+        scene = self._scene
+        marks = _crew_marks(scene) if plot is None or plot.kind == "map" else []
+        if plot is None and not any(len(each.x) for each in marks):
+            text = line("The plots appear with the first fit.")
+            return [heading("Plots", width), *wrapped(text, width)]
+        remarks: list[tuple[str, str]] = []
+        if plot and scene.view == "plots":
+            remarks.append((f"{number % len(scene.plots) + 1} of {len(scene.plots)} ", ""))
+        if plot and scene.is_stale:
+            remarks.append((" STALE ", "warn-tag"))
+        return draw_chart(
+            plot or _PLAN_MAP,
+            scene.units,
+            width,
+            height,
+            remark=line(*remarks),
+            marks=marks,
+            is_zoomed=scene.is_zoomed,
+        )
+
+
+def _crew_marks(scene: Scene) -> list[Marks]:
+    ledger, states = scene.ledger, scene.survey.logbook.states
+    names = ledger.names[:: len(ledger.names) // _MOST_PLANNED + 1]
+    planned = [ledger.stations[name].place for name in names if states.get(name) == "pending"]
+    marks = [_marks("planned", "·", "faint", planned, layer=0)]
+    if scene.last_station and not scene.is_review:
+        marks.append(_marks("you", "@", "strong", [scene.last_station.place]))
+    if scene.advice and not scene.advice.accuracy_reached:
+        marks.append(_marks("advised", "G", "good", [step.place for step in scene.advice.steps]))
+    if step := scene.step:
+        marks.append(_marks("next", "►", "good", [scene.place_of(step)], names=[step.name]))
+    return marks
+
+
+def _marks(label: str, symbol: str, ink: str, places: Iterable[Row], **options: Any) -> Marks:
+    points_m = [point_m for place in places if (point_m := map_point_m(place))]
+    east_m, north_m, _ = np.array(points_m, dtype=float).reshape(-1, 3).T
+    return Marks(label, symbol, ink, east_m, north_m, **options)

@@ -1,0 +1,123 @@
+"""Lays out the middle of the screen for each view and size."""
+
+import time
+from itertools import zip_longest
+
+from survey.console.answer import answer_panel, result_lines
+from survey.console.keys import help_lines, key_hints
+from survey.console.meters import health_panel, meters_view, null_row, signal_panel
+from survey.console.pictures import Picture
+from survey.console.scene import VIEWS, Scene, View
+from survey.console.state import LogEntry
+from survey.console.stations import station_table
+from survey.console.wording import Lines, fitted, flowed, heading, line, spread, wrapped
+
+_WIDE, _TALL = 120, 24
+_ANSWER_ROWS = 6
+_HINTS: dict[View, tuple[tuple[str, str], ...]] = {
+    "overview": (("z", "zoom"),),
+    "plots": (("← →", "plot"), ("z", "zoom")),
+    "stations": (("↑ ↓", "pick"), ("Enter", "go")),
+    "meters": (),
+    "result": (("↑ ↓", "more"), ("e", "refit")),
+    "log": (("↑ ↓", "more"),),
+    "help": (("↑ ↓", "more"), ("Esc", "back")),
+}
+
+
+class Views:
+    def __init__(self, scene: Scene) -> None:
+        self._scene = scene
+        self._main, self._second = Picture(scene), Picture(scene)
+
+    def tabs(self, width: int, _: int) -> Lines:
+        view = self._scene.view
+        tabs = [
+            line((f"{number} {name.capitalize()}", "chosen" if name == view else "faint"))
+            for number, name in enumerate(VIEWS, start=1)
+        ]
+        left = line(" " if width < 92 else "   ").join(tabs)
+        hints = flowed(key_hints(_HINTS[view]), width - left.cell_len - 1, 1)
+        return [spread(left, hints[0] if hints else line(), width)]
+
+    def body(self, width: int, height: int) -> Lines:
+        scene = self._scene
+        if width < _WIDE and scene.view != "overview":
+            return self._view(width, height)
+        side = 34 if width < _WIDE else 42
+        return _beside(self._glance(side, height), side, self._view(width - side - 1, height))
+
+    def _view(self, width: int, height: int) -> Lines:
+        scene = self._scene
+        match scene.view:
+            case "overview":
+                return self._overview(width, height)
+            case "plots":
+                return self._second.draw(scene.plot_number, width, height)
+            case "stations":
+                return station_table(scene, width, height)
+            case "meters":
+                return self._scrolled(meters_view(scene, width, height), height)
+            case "result":
+                return self._scrolled(result_lines(scene, width), height)
+            case "help":
+                return self._scrolled(help_lines(width), height)
+            case "log":
+                return self._log(width, height)
+
+    def _glance(self, width: int, height: int) -> Lines:
+        """The answer takes the rows that the meters and the instruments leave."""
+        scene = self._scene
+        gap = [line()] * (height >= _TALL)
+        above: Lines = []
+        if not scene.is_review:
+            above = [
+                *signal_panel(scene, width, max(height // 5, 3)),
+                *null_row(scene, width),
+                *gap,
+            ]
+        health = health_panel(scene, width)
+        below = [*gap, *health] if len(above) + _ANSWER_ROWS + len(health) <= height else []
+        room = height - len(above) - len(below)
+        return above + _padded(answer_panel(scene, width, room), room) + below
+
+    def _overview(self, width: int, height: int) -> Lines:
+        scene = self._scene
+        if height < _TALL or width < 80:
+            return self._main.draw(0, width, height)
+        upper, left = height - max(height // 4, 6), width // 2
+        if len(scene.plots) > 1:
+            second = self._second.draw(scene.plot_number, width - left - 1, upper)
+            top = _beside(self._main.draw(0, left, upper), left, second)
+        else:
+            top = self._main.draw(0, width, upper)
+        return _padded(top, upper) + station_table(scene, width, height - upper)
+
+    def _scrolled(self, lines: Lines, height: int) -> Lines:
+        scene = self._scene
+        scene.scrolled = max(min(scene.scrolled, len(lines) - height), 0)
+        shown = lines[scene.scrolled : scene.scrolled + height]
+        if shown and (hidden := len(lines) - scene.scrolled - height) > 0:
+            shown[-1] = line((f"↓ {hidden + 1} more lines", "heading"))
+        return shown
+
+    def _log(self, width: int, height: int) -> Lines:
+        scene, entries = self._scene, list(self._scene.state.log)
+        scene.scrolled = max(min(scene.scrolled, len(entries) - 1), 0)
+        newest_first = entries[::-1][scene.scrolled : scene.scrolled + height]
+        lines = [row for entry in newest_first for row in _log_rows(entry, width)]
+        return [heading("Log", width, line(("newest first", "faint"))), *lines]
+
+
+def _log_rows(entry: LogEntry, width: int) -> Lines:
+    clock = time.strftime("%H:%M:%S ", time.localtime(entry.time_s))
+    first, *rest = wrapped(line((entry.text, entry.tone)), width - len(clock))
+    return [line((clock, "faint"), first), *(line(" " * len(clock), each) for each in rest)]
+
+
+def _padded(lines: Lines, height: int) -> Lines:
+    return lines[:height] + [line()] * (height - len(lines))
+
+
+def _beside(left: Lines, width: int, right: Lines) -> Lines:
+    return [line(fitted(a, width), " ", b) for a, b in zip_longest(left, right, fillvalue=line())]

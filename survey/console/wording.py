@@ -1,0 +1,148 @@
+"""Small pieces of text. Nothing here reads markup, so users' text is shown as typed."""
+
+import io
+import math
+import re
+from collections.abc import Iterable, Sequence
+
+from rich.console import Console
+from rich.text import Text
+
+from survey.report.quantities import label, with_unit
+from survey.settings import is_length_key
+from survey.table import Cell, Row
+from survey.units import Point, Units, bearing_and_distance, from_metres
+
+Lines = list[Text]
+
+_CONTROL_CODES = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_PREFIXES = {-5: "f", -4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
+_COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
+_WRAPPER = Console(file=io.StringIO())
+
+
+def harmless(text: str) -> str:
+    """Keep a name or an instrument's reply from steering the terminal."""
+    return _CONTROL_CODES.sub(lambda code: " " if code[0].isspace() else "?", text)
+
+
+def line(*parts: str | tuple[str, str] | Text) -> Text:
+    """Join pieces, each alone or with the name of its ink."""
+    text = Text(end="")
+    for part in parts:
+        if isinstance(part, Text):
+            text.append_text(part)
+        elif isinstance(part, str):
+            text.append(harmless(part))
+        else:
+            text.append(harmless(part[0]), part[1] or None)
+    return text
+
+
+def wrapped(text: Text, width: int, most: int | None = None) -> Lines:
+    lines = list(text.wrap(_WRAPPER, max(width, 8)))
+    for each in lines:
+        each.rstrip()
+    return lines if most is None else at_most(lines, most, width)
+
+
+def at_most(lines: Lines, most: int, width: int) -> Lines:
+    """Cut a passage short, showing that there was more."""
+    if len(lines) <= most or most < 1:
+        return lines[: max(most, 0)]
+    last = lines[most - 1].copy()
+    last.truncate(width - 1)
+    return [*lines[: most - 1], line(last, "…")]
+
+
+def fitted(text: Text, width: int) -> Text:
+    """Return it padded or cut to exactly this width."""
+    text = text.copy()
+    text.truncate(max(width, 1), overflow="ellipsis", pad=True)
+    return text
+
+
+def spread(left: Text, right: Text, width: int) -> Text:
+    """Put one text at each end of a line. The left gives way."""
+    return line(fitted(left, width - right.cell_len - 1), " ", right) if right else left
+
+
+def heading(title: str, width: int, remark: Text | None = None) -> Text:
+    text = line((title, "heading"), " ", line(remark, " ") if remark else "")
+    return line(text, ("─" * max(width - text.cell_len, 0), "rule"))
+
+
+def flowed(items: Iterable[Text], width: int, gap: int = 2) -> Lines:
+    """Fill lines with items, splitting none."""
+    lines: Lines = []
+    for item in items:
+        if lines and lines[-1].cell_len + gap + item.cell_len <= width:
+            lines[-1] = line(lines[-1], " " * gap, item)
+        else:
+            lines.append(item)
+    return lines
+
+
+def bar(share: float, width: int, ink: str = "") -> Text:
+    filled = round(min(max(share, 0.0), 1.0) * width) if math.isfinite(share) else 0
+    return line(("█" * filled, ink), ("░" * (width - filled), "rule"))
+
+
+def with_prefix(value: float, unit: str) -> str:
+    """Show 1.23e-5 A/m as 12.3 µA/m."""
+    if unit.startswith("dB") or not unit or not math.isfinite(value) or value == 0:
+        return f"{value:.1f} {unit}" if unit.startswith("dB") else f"{value:.3g} {unit}".strip()
+    rounded = float(f"{value:.3g}")
+    thousands = min(max(math.floor(math.log10(abs(rounded)) / 3), -5), 3)
+    return f"{rounded / 1000.0**thousands:#.3g}".rstrip(".") + f" {_PREFIXES[thousands]}{unit}"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    minutes = round(seconds / 60)
+    return f"{minutes} min" if minutes < 100 else f"{minutes // 60} h {minutes % 60:02} min"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def cell_text(cell: Cell, column: str, units: Units, decimals: int = 2) -> str:
+    """Show a table cell without its unit."""
+    if cell is None or isinstance(cell, str):
+        return cell or ""
+    if not is_length_key(column):
+        return f"{cell:.10g}"
+    return f"{from_metres(cell, units):z.{decimals}f}".rstrip("0").rstrip(".")
+
+
+def column_title(column: str, units: Units) -> str:
+    unit = with_unit("", column, units).strip()
+    return label(column).lower() + (f" ({unit})" if unit else "")
+
+
+def place_text(place: Row, columns: Sequence[str], units: Units) -> str:
+    parts = []
+    for column in columns:
+        if shown := cell_text(place.get(column), column, units):
+            shown = shown if isinstance(place[column], str) else with_unit(shown, column, units)
+            parts.append(f"{label(column).lower()} {shown}")
+    return ", ".join(parts)
+
+
+def distance_text(distance_m: float, units: Units) -> str:
+    shown = from_metres(distance_m, units)
+    return f"{shown:.0f} {units}" if shown >= 10 else f"{shown:.2g} {units}"
+
+
+def bearing_text(bearing_deg: float) -> str:
+    return f"{round(bearing_deg) % 360:03}° ({_COMPASS[round(bearing_deg / 45) % 8]})"
+
+
+def walk_text(start_m: Point, end_m: Point, units: Units) -> str:
+    """Return a distance and a grid bearing, or "" if there is no way to go."""
+    bearing_deg, distance_m = bearing_and_distance(start_m, end_m)
+    if distance_m < 1e-4:
+        return ""
+    return f"{distance_text(distance_m, units)} on {bearing_text(bearing_deg)}"
