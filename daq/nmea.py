@@ -16,6 +16,7 @@ from daq.validation import Options
 
 # No limit of 82 characters, which high-precision receivers exceed; each `$` starts afresh.
 _SENTENCE = re.compile(r"\$[A-Z]{2}(?:GGA|GST|HDT),[ -#%-)+-~]{1,200}\*[0-9A-Fa-f]{2}")
+_QUADRANTS = ("NE", "NW", "SE", "SW")
 _BEST_CLAIM = 0.25
 """Receivers flatter themselves, so GST may claim no less than this part of the usual error."""
 
@@ -64,11 +65,12 @@ class _Epoch:
     heading_deg: float | None = None
 
     def fix(self) -> Fix | None:
-        quality = QUALITIES.get(self.position.quality)
+        quality = QUALITIES.get(getattr(self.position, "quality", 0))
         latitude_deg, longitude_deg = _number(self.position, "lat"), _number(self.position, "lon")
         if quality is None or latitude_deg is None or longitude_deg is None:
             return None
-        if abs(latitude_deg) > 90 or abs(longitude_deg) > 180:
+        sides = getattr(self.position, "NS", "") + getattr(self.position, "EW", "")
+        if abs(latitude_deg) > 90 or abs(longitude_deg) > 180 or sides not in _QUADRANTS:
             return None
         level_m = quality.usual_sd_m * max(_number(self.position, "HDOP") or 2.0, 1.0)
         upright_m = 2 * level_m

@@ -1,11 +1,12 @@
 """Searching a band for a carrier of unknown frequency, drift and keying."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy import fft, optimize
+from scipy import fft, ndimage, optimize
 
 from daq.audio.band import Band, Floats, Phasors
 
@@ -13,6 +14,8 @@ SHORTEST_PULSE_S = 0.05
 _FOLD_BINS = 40
 _LARGEST_SWEEP_HZ = 2.0
 _HIGHEST_PHASE_ORDER = 14
+_EVIDENCE_AN_ORDER = 2.0
+_TRACKING_S = 0.08
 
 
 @dataclass(frozen=True)
@@ -95,9 +98,7 @@ def likeliest_keying(carrier: Carrier, band: Band) -> tuple[Keying, int] | None:
 
     The carrier may be any one of a keyed beacon's spectral lines.
     """
-    steady = replace(carrier, keying=None).waveform(band)
-    signals = band.waveform(band.whitened) * band.taper * steady.conj()
-    signal = signals.sum(axis=1).conj() @ signals
+    signal = _demodulated(carrier, band)
     slowest_hz, fastest_hz = 1 / band.duration_s, 0.25 / SHORTEST_PULSE_S
     rates_hz = np.arange(slowest_hz, fastest_hz, 0.04 / band.duration_s)
     starts, widths = np.ogrid[:_FOLD_BINS, 1:_FOLD_BINS]
@@ -145,9 +146,47 @@ def polish(carrier: Carrier, band: Band) -> Carrier:
 
 def follow(carrier: Carrier, band: Band) -> Carrier:
     """Let the phase wander more and more freely, for as long as the signal demands it."""
+
+    def merit(candidate: Carrier) -> float:
+        return evidence(candidate, band) - _EVIDENCE_AN_ORDER * len(candidate.phase_rad)
+
+    rivals = _neighbouring_lines(carrier, band) if carrier.keying else _tracked(carrier, band)
+    carrier = polish(max([carrier, *rivals], key=merit), band)
     while len(carrier.phase_rad) < _HIGHEST_PHASE_ORDER:
-        freer = polish(replace(carrier, phase_rad=(*carrier.phase_rad, 0.0, 0.0)), band)
-        if evidence(freer, band) < evidence(carrier, band) + 4:
+        freer = polish(_with_phase(carrier, (*carrier.phase_rad, 0.0, 0.0)), band)
+        if merit(freer) < merit(carrier):
             break
-        carrier = replace(freer, trials=10 * carrier.trials)
+        carrier = freer
     return carrier
+
+
+def _with_phase(carrier: Carrier, phase_rad: Sequence[float]) -> Carrier:
+    more_trials = 3 ** (len(phase_rad) - len(carrier.phase_rad))
+    return Carrier(tuple(phase_rad), carrier.keying, carrier.trials * more_trials)
+
+
+def _neighbouring_lines(carrier: Carrier, band: Band) -> Iterator[Carrier]:
+    """Short pulses make a comb of lines so alike that the search may pick the wrong one."""
+    assert carrier.keying is not None
+    slope, *bends = carrier.phase_rad
+    spacing = math.pi * band.duration_s / carrier.keying.period_s
+    for lines in (-2, -1, 1, 2):
+        yield _with_phase(carrier, (slope + lines * spacing, *bends))
+
+
+def _tracked(carrier: Carrier, band: Band) -> Iterator[Carrier]:
+    """Yield curves through the phase itself, which a strong signal shows at every instant."""
+    samples = _TRACKING_S / (band.time_s[1] - band.time_s[0])
+    smooth = ndimage.gaussian_filter1d(_demodulated(carrier, band), samples)
+    place = 2 * band.time_s / band.duration_s
+    phase_rad = np.unwrap(np.angle(smooth)) + legendre.legval(place, (0, *carrier.phase_rad))
+    for order in range(4, _HIGHEST_PHASE_ORDER + 1, 2):
+        curve = legendre.legfit(place, phase_rad, order, w=np.abs(smooth))
+        yield _with_phase(carrier, curve[1:].tolist())
+
+
+def _demodulated(carrier: Carrier, band: Band) -> Phasors:
+    """Return the mixture of channels that best shows the carrier, turned to zero frequency."""
+    steady = replace(carrier, keying=None).waveform(band)
+    signals = band.waveform(band.whitened) * band.taper * steady.conj()
+    return np.asarray(signals.sum(axis=1).conj() @ signals)

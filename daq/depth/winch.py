@@ -59,7 +59,8 @@ class ProfiledWinch(ProfiledDriver[WinchOptions]):
     protocol_type = WinchProtocol
     protocol: WinchProtocol
     _move: _Move | None = None
-    _last_depth_m = 0.0
+    _last_seen = (0.0, 0.0)
+    """When the counter was last read, and what it showed."""
 
     def depth_limits_m(self) -> tuple[float, float]:
         return self.options.min_depth_m, self.options.max_depth_m
@@ -83,7 +84,7 @@ class ProfiledWinch(ProfiledDriver[WinchOptions]):
             )
         with self._stopping_on_fault():
             if self._move and not self._halt():
-                raise self._trouble("does not stop", self._last_depth_m)
+                raise self._trouble("does not stop", self._last_seen[1])
             _, start_m = self._status()
             least_m = min(options.tolerance_m, 0.1 * speed_m_s * options.stall_s)
             self._move = _Move(start_m, depth_m, least_m, math.inf, self.clock.now_s())
@@ -139,10 +140,13 @@ class ProfiledWinch(ProfiledDriver[WinchOptions]):
 
     def _believable(self, depth_m: float) -> float:
         """A controller that restarts may count from zero with the probe far down the hole."""
-        before_m, self._last_depth_m = self._last_depth_m, depth_m
-        tolerance_m = self.options.tolerance_m
-        is_coming_up = self._move and self._move.target_m <= tolerance_m
-        if abs(depth_m) <= tolerance_m < before_m / _OVERRUN_TOLERANCES and not is_coming_up:
+        (before_s, before_m), now_s = self._last_seen, self.clock.now_s()
+        self._last_seen = now_s, depth_m
+        options = self.options
+        reach_m = _OVERRUN_TOLERANCES * options.tolerance_m
+        if self._move and self._move.target_m <= options.tolerance_m:
+            reach_m += 2 * options.max_speed_m_s * (now_s - before_s)
+        if abs(depth_m) <= options.tolerance_m and before_m > reach_m:
             raise InstrumentError(
                 f"The counter of {self.link.label} went from {before_m:.2f} m to zero, so it may "
                 "have restarted. Bring the probe to the collar, zero the counter, and resume."
