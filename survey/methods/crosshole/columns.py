@@ -31,12 +31,19 @@ CROSSHOLE_COLUMNS = (
     Column("phase_deg", "Received phase; a lag is negative", aliases=("theta", "phi")),
     Column("raw_phase_deg", "That phase as the instrument showed it"),
     Column("noise_db", "Standard deviation of each quadrature, as a level"),
+    Column("lag_s", "The filter's delay, already removed from a continuous log's depths"),
+    Column("tx_counter_m", "The transmitter's winch counter when a logged sample was read"),
+    Column("rx_counter_m", "The receiver's winch counter when a logged sample was read"),
     _level_column("baseline_magnitude_db", "The same reading's level with no target"),
     Column("baseline_phase_deg", "The same reading's phase with no target"),
-    Column("travel_time_ns", "First arrival, for imaging", aliases=("time", "tt"), minimum=0),
+    Column("travel_time_ns", "First arrival, for imaging", aliases=("tt",), minimum=0),
     Column("noise_ns", "Standard deviation of that time", minimum=0),
 )
 
+_PLACES = (("hole", "depth_m"), ("x_m", "y_m", "z_m"))
 SIGNATURES = tuple(
-    frozenset({f"tx_{place}", f"rx_{place}"}) for place in ("hole", "depth_m", "z_m")
+    frozenset({*(f"tx_{name}" for name in tx), *(f"rx_{name}" for name in rx), *signal})
+    for tx in _PLACES
+    for rx in _PLACES
+    for signal in (("frequency_hz", "magnitude_db"), ("travel_time_ns",))
 )

@@ -10,7 +10,14 @@ from models.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from models.constants import DB_PER_NEPER
 from models.media import wavenumber_per_m
 from models.scattering.direct import log_direct_coupling
-from survey.methods.crosshole.sections import Antennas, Plane, members, numbered, split_into_planes
+from survey.methods.crosshole.sections import (
+    Antennas,
+    Plane,
+    hole_pairs,
+    members,
+    numbered,
+    split_into_planes,
+)
 from survey.methods.crosshole.settings import CrossholeSettings
 from survey.table import Table
 
@@ -18,6 +25,7 @@ from survey.table import Table
 _MERGE_WITHIN = 1 / 8
 # A level this far from the rest of its run is wrong; limiting it keeps the arithmetic finite.
 _WILDEST_NEPERS = 7.0
+_BRIGHTEST = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +79,11 @@ class Readings:
     def middle_m(self) -> FloatArray:
         return (self.source_m + self.receiver_m) / 2
 
+    @cached_property
+    def tamed(self) -> ComplexArray:
+        """`observed` with spikes cut down to what a tunnel or a lens of rock could cause."""
+        return self.observed / np.maximum(np.abs(self.observed) / _BRIGHTEST, 1)
+
     @property
     def wavelength_m(self) -> float:
         """The shortest in the rock."""
@@ -89,7 +102,7 @@ def read_sections(table: Table, settings: CrossholeSettings) -> list[Readings]:
     """Return the readings of each section. Rows with no magnitude are passed over."""
     usable = np.flatnonzero(np.isfinite(table.numbers("magnitude_db")))
     table = table.select(usable)
-    for row in np.flatnonzero(~(table.numbers("frequency_hz") > 0)):
+    for row in np.flatnonzero(~(table.numbers("frequency_hz") > 0)).tolist():
         table.fail(row, "frequency_hz", "it is blank or zero. Give the carrier's frequency.")
     antennas = Antennas.of(table, settings)
     return [
@@ -102,15 +115,6 @@ def read_sections(table: Table, settings: CrossholeSettings) -> list[Readings]:
         )
         for plane, rows in split_into_planes(table, antennas)
     ]
-
-
-def station_names(table: Table) -> list[str]:
-    """Return each row's station, or where it has none, its view and its place in that view."""
-    names, views = table.text("station").copy(), table.text("view")
-    for rows in members(numbered(views)):
-        for place, row in enumerate(rows.tolist(), 1):
-            names[row] = names[row] or f"{views[row] or 'row'}-{place}"
-    return list(names)
 
 
 def _section(
@@ -132,8 +136,7 @@ def _section(
     has_phase = np.isfinite(table.numbers("phase_deg")) & settings.fit.use_phase
     has_phase &= ~has_baseline | np.isfinite(table.numbers("baseline_phase_deg"))
     views = table.text("view")
-    pair = table.text("tx_hole"), table.text("rx_hole")
-    run = numbered(views, *pair, frequency, has_phase, has_baseline)
+    run = numbered(views, *hole_pairs(table), frequency, has_phase, has_baseline)
 
     ends_m = np.hstack(list(plane.flatten(antennas.points_m)))
     weakness, reading, count, names = np.empty(len(table)), np.empty_like(run), 0, []

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from models.arrays import FloatArray, IntArray
 from survey.methods.crosshole.holes import antennas_in_holes
@@ -25,7 +25,7 @@ class Antennas:
     def of(cls, table: Table, settings: FieldSettings) -> "Antennas":
         ends = [_end(table, end, settings) for end in ("tx", "rx")]
         points_m, axes = np.stack(ends, axis=1)
-        for row in np.flatnonzero((points_m[0] == points_m[1]).all(axis=1)):
+        for row in np.flatnonzero((points_m[0] == points_m[1]).all(axis=1)).tolist():
             column = "rx_depth_m" if table.text("rx_hole")[row] else "rx_z_m"
             table.fail(row, column, "the receiver is on the transmitter. Correct either position.")
         return cls(points_m, axes)
@@ -80,7 +80,7 @@ class Plane:
 
     def place(self, points_m: ArrayLike) -> FloatArray:
         """Return east, north and up for (..., 2) points of the plane."""
-        return self.origin_m + np.asarray(points_m, float) @ np.array([self.axis, (0, 0, 1)])
+        return np.asarray(self.origin_m + np.asarray(points_m) @ np.array([self.axis, (0, 0, 1)]))
 
 
 def numbered(*keys: ArrayLike) -> IntArray:
@@ -96,9 +96,23 @@ def members(labels: IntArray) -> list[IntArray]:
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(labels) else []
 
 
+def station_names(table: Table) -> NDArray[np.object_]:
+    """Return each row's station, or where it has none, its view and its place in that view."""
+    names, views = table.text("station").copy(), table.text("view")
+    for rows in members(numbered(views)):
+        for place, row in enumerate(rows.tolist(), 1):
+            names[row] = names[row] or f"{views[row] or 'row'}-{place}"
+    return names
+
+
+def hole_pairs(table: Table) -> NDArray[np.str_]:
+    """Return the two holes' names for each row, (2, n), in one letter case."""
+    return np.char.lower(np.array([table.text("tx_hole"), table.text("rx_hole")], str))
+
+
 def split_into_planes(table: Table, antennas: Antennas) -> list[tuple[Plane, IntArray]]:
     """Return each section's plane with its rows. Hole pairs in one line share a section."""
-    holes = table.text("tx_hole"), table.text("rx_hole")
+    holes = hole_pairs(table)
     unnamed = (holes[0] == "") | (holes[1] == "")
     groups: list[IntArray] = []
     for rows in members(numbered(*holes, np.where(unnamed, table.text("view"), ""))):
@@ -114,7 +128,12 @@ def split_into_planes(table: Table, antennas: Antennas) -> list[tuple[Plane, Int
 def _share_a_plane(first_m: FloatArray, second_m: FloatArray) -> bool:
     both_m = np.concatenate([first_m, second_m], axis=1)
     plane = Plane.through(both_m)
-    length_m = np.ptp(plane.flatten(both_m)[..., 0])
+    spans_m = np.array([np.ptp(plane.flatten(m)[..., 0]) for m in (first_m, second_m, both_m)])
+    length_m = spans_m[:2].max()
+    if (
+        spans_m[2] > 1.2 * spans_m[:2].sum()
+    ):  # In line, perhaps, but with unsurveyed ground between.
+        return False
     # A hole that wanders has a spread of its own, which says nothing of the other pair.
     return all(
         np.sqrt(np.mean(((ends_m - plane.origin_m) @ plane.normal) ** 2))

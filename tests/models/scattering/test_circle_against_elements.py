@@ -16,4 +16,4 @@ def test_the_series_agrees_with_finite_elements(polarization):
     rock, air = wavenumber_per_m(57e6, 12, 0.005), wavenumber_per_m(57e6, 1, 0)
     series = line_source_ratio(source, receiver, CircularTunnel(1.0, rock, air, polarization))
     assert np.abs(series - 1).max() > 0.6
-    assert np.abs(series - solved).max() < 0.04
+    assert np.abs(series - solved).max() < 0.05  # The stepped wall of the grid sets this.

@@ -1,0 +1,143 @@
+"""From a table of cross-hole readings to a result."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from models.constants import DB_PER_NEPER
+from survey.methods.crosshole import remarks
+from survey.methods.crosshole.analysis import (
+    FEWEST_MEASUREMENTS,
+    Analysis,
+    analyse,
+    carry_forward,
+    has_enough,
+    with_shape,
+)
+from survey.methods.crosshole.crossings import estimates, widening, with_bearings
+from survey.methods.crosshole.fit.detection import ripple
+from survey.methods.crosshole.readings import Readings, read_sections
+from survey.methods.crosshole.sections import station_names
+from survey.methods.crosshole.settings import CrossholeSettings
+from survey.result import Result
+from survey.table import Table
+
+_TOO_FEW = (
+    f"There are too few readings to fit. Log a view of at least {FEWEST_MEASUREMENTS + 1} depths "
+    "that spans several wavelengths."
+)
+_TIMES_ONLY = "The table holds travel times and no magnitudes. Use `emsurvey image` on it."
+# An outline that is not quite right moves the rock's constants more than it does the position.
+_ROCK_WIDENING = 2.0
+
+
+def locate(table: Table, settings: CrossholeSettings) -> Result:
+    sections = read_sections(table, settings)
+    analyses = [with_shape(analyse(each, settings)) for each in sections if has_enough(each)]
+    return _result(table, settings, sections, analyses)
+
+
+def update(table: Table, settings: CrossholeSettings, previous: Result | None) -> Result:
+    sections = read_sections(table, settings)
+    earlier = [
+        analysis
+        for analysis in analyses_of(previous)
+        if analysis.problem.settings == settings and not analysis.findings
+    ]
+    analyses = []
+    for readings in filter(has_enough, sections):
+        continued = (carry_forward(analysis, readings) for analysis in earlier)
+        analyses.append(next(filter(None, continued), None) or analyse(readings, settings))
+    return _result(table, settings, sections, analyses)
+
+
+def analyses_of(result: Result | None) -> Sequence[Analysis]:
+    """Return the analysis of each section that had enough readings."""
+    return result.fit if result and result.fit else ()
+
+
+def _result(
+    table: Table,
+    settings: CrossholeSettings,
+    sections: Sequence[Readings],
+    analyses: Sequence[Analysis],
+) -> Result:
+    if not analyses:
+        times_only = not sections and "travel_time_ns" in table
+        return Result("crosshole", False, warnings=[_TIMES_ONLY if times_only else _TOO_FEW])
+    crossings = with_bearings([each for analysis in analyses for each in analysis.crossings])
+    warnings, findings = [], []
+    for analysis in analyses:
+        label = f"Section {section_name(table, analysis.readings)}: " if len(sections) > 1 else ""
+        warnings += [label + sentence for sentence in remarks.warnings(analysis)]
+        findings += [label + sentence for sentence in remarks.findings(analysis)]
+    warnings += [
+        f"Section {section_name(table, readings)}: {_TOO_FEW}"
+        for readings in sections
+        if not has_enough(readings)
+    ]
+    bearings_deg = dict.fromkeys(each.parameters.get("bearing_deg") for each in crossings)
+    findings += [
+        f"Crossings in two sections line up on a bearing of {bearing_deg:.0f}°, if they are of one "
+        "straight tunnel."
+        for bearing_deg in bearings_deg
+        if bearing_deg is not None
+    ]
+    rows = np.sort(np.concatenate([remarks.suspect_rows(analysis) for analysis in analyses]))
+    suspects = list(dict.fromkeys(station_names(table)[rows])) if len(rows) else []
+    if suspects:
+        warnings.append(
+            f"Readings at {len(suspects)} of the stations disagree with the rest and were given "
+            "little weight. Repeat the suspect stations."
+        )
+    summaries = [_summary(table, analysis) for analysis in analyses]
+    return Result(
+        "crosshole",
+        bool(crossings),
+        targets=[crossing.target() for crossing in crossings],
+        alternatives=[rival.target() for analysis in analyses for rival in analysis.rivals],
+        suspect_stations=suspects,
+        warnings=warnings,
+        findings=findings,
+        assumptions=_assumptions(settings),
+        parameters={"sections": summaries},
+        fit=tuple(analyses),
+    )
+
+
+def section_name(table: Table, readings: Readings) -> str:
+    """Name a section by its holes, or where it names none, by its first view."""
+    ends = (table.text(f"{end}_hole")[readings.rows] for end in ("tx", "rx"))
+    holes = dict.fromkeys(name for names in ends for name in names if name)
+    return "-".join(holes) or f"of view {readings.run_names[0]}"
+
+
+def _summary(table: Table, analysis: Analysis) -> dict[str, Any]:
+    readings, fit = analysis.readings, analysis.fit
+    factor = _ROCK_WIDENING * widening(analysis.problem, fit) if analysis.crossings else 1.0
+    summary = {
+        "name": section_name(table, readings),
+        "readings": len(readings.rows),
+        "log_evidence_gain": analysis.verdict.gain,
+        "log_evidence_needed": analysis.verdict.needed,
+        "rock_ripple_db": DB_PER_NEPER * ripple(readings, fit),
+        "unexplained_fraction": float(np.median(fit.usual_sd)),
+        **estimates(fit, factor, ("relative_permittivity", "conductivity_s_m")),
+    }
+    if analysis.crossings and analysis.ruler.centre_m is not None:
+        summary["back_projection_m"] = readings.plane.place(analysis.ruler.centre_m)
+    if analysis.sensitivity and (limit := remarks.detection_limit(analysis.sensitivity)):
+        summary["smallest_radius_seen_m"], summary["seen_z_m"] = limit
+    return summary
+
+
+def _assumptions(settings: CrossholeSettings) -> list[str]:
+    target = settings.target
+    return [
+        "The tunnel is long and straight, and each target is where it crosses a section.",
+        f"It is sought with a fill of relative permittivity {target.relative_permittivity:g} and "
+        f"{target.conductivity_s_m:g} S/m.",
+        "The holes are where the survey file puts them: an error there moves the target with them.",
+        "Each view keeps one gain. The rock is uneven at random, with no reflecting boundary near.",
+    ]

@@ -1,0 +1,1 @@
+"""Fitting a scatterer to one section, through uneven rock and unknown gains."""
