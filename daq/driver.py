@@ -222,7 +222,7 @@ class TextDriver(Driver[OptionsT]):
     def converse(self, query: str, timeout_s: float | None = None) -> str:
         # A second identity is the answer to a probe that had timed out, and does no harm.
         unasked = self.link.read_available().decode("ascii", "replace").strip("\r\n\0 ")
-        if unasked not in self.identity:
+        if unasked not in ("", self.identity):
             raise self.link.bad_reply(unasked, "silence once it had answered")
         self.link.write(query)
         reply = self.link.read_line(timeout_s)

@@ -82,6 +82,9 @@ class Emulator:
         with self.lock:
             self.reset()
 
+    def known_faults(self) -> Mapping[str, str]:
+        return {**LINK_FAULTS, **self.own_faults}
+
     def inject(
         self,
         kind: str,
@@ -92,7 +95,7 @@ class Emulator:
         delay_s: float = 0.5,
     ) -> Fault:
         """Arm a fault. The `times` of the one returned counts down as it strikes."""
-        known = {**LINK_FAULTS, **self.own_faults}
+        known = self.known_faults()
         if kind not in known:
             raise SetupError(f"This emulator has no fault {kind!r}. {suggestion(kind, known)}")
         fault = Fault(kind, match, after, times, delay_s)

@@ -79,9 +79,8 @@ class GeneratorEmulator(SourceEmulator, ScpiEmulator):
         defaults = {name: default for name, default, *_ in self._table.values()}
         levels = {"vpp": 0.1, "offset_v": 0.0, "load_ohm": 50.0}
         others = {"on": False, "period_s": 0.01, "arbitrary": "INT:\\BUILTIN\\EXP_RISE.ARB"}
-        self._channels: dict[int, dict[str, Any]] = dict.fromkeys(
-            (1, 2), defaults | levels | others
-        )
+        state = defaults | levels | others
+        self._channels: dict[int, dict[str, Any]] = {1: state, 2: dict(state)}
 
     def commands(self) -> Mapping[str, Handler]:
         accepted = ["*TRG", "SYSTem:BEEPer[:IMMediate]", "DISPlay:TEXT", "DISPlay:TEXT:CLEar"]

@@ -114,7 +114,7 @@ class ScpiEmulator(Emulator):
         common: dict[str, Handler] = {
             "*IDN?": lambda _: self.identity,
             "*RST": lambda _: self.preset(),
-            "*CLS": lambda _: (self._errors.clear(), self._take_events()),
+            "*CLS": self._clear_status,
             "*ESR?": lambda _: self._take_events(),
             "*STB?": lambda _: 4 * bool(self._errors),
             "*OPC?": lambda _: 1,
@@ -127,6 +127,9 @@ class ScpiEmulator(Emulator):
             ),
         }
         return [(_pattern(key), handler) for key, handler in {**common, **self.commands()}.items()]
+
+    def _clear_status(self, _: Call) -> None:
+        self._errors, self._events = [], 0
 
     def _take_events(self) -> int:
         events, self._events = self._events, 0

@@ -63,6 +63,7 @@ class LockIn(TextDriver[OptionsT]):
             self.setup = setup
         if self.frequency_hz != earlier_hz:
             self.drift = DriftTracker()
+        self._begin_settling()
         self._note_settings()
 
     def measure(self) -> Measurement:
@@ -82,7 +83,7 @@ class LockIn(TextDriver[OptionsT]):
             if self.set_range(
                 self.ranging.for_meter(self.range_v, abs(value_v), OVERLOAD in flags)
             ):
-                self._settled_at_s = time_s + self.output_filter.settling_s(0.01)
+                self._begin_settling()
         self.previous_v = abs(value_v)
         return sample
 
@@ -145,6 +146,9 @@ class LockIn(TextDriver[OptionsT]):
         ):
             if not is_valid:
                 raise SetupError(f"{self.link.label} needs {rule}. Correct the survey file.")
+
+    def _begin_settling(self) -> None:
+        self._settled_at_s = self.clock.now_s() + self.output_filter.settling_s(0.01)
 
     def _note_settings(self) -> None:
         self.read_back.update(

@@ -59,7 +59,9 @@ class CommercialLockIn(LockIn[LockInOptionsT]):
         self.send(*dialect.unconfirmed)
         self._tune(setup.frequency_hz)
         self._write(wanted | self._for_range(self.range_v))
-        if not setup.external_reference:
+        if setup.external_reference:
+            self.frequency_hz = setup.frequency_hz
+        else:
             self._held[dialect.frequency_command] = self.frequency_hz
 
     def write_range(self, range_v: float) -> None:

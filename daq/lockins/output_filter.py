@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 # The noise's autocorrelation is exp(-x) times a polynomial in x, the lag in time constants.
-_CORRELATION = {1: [1.0], 2: [1, 1], 3: [1, 1, 1 / 3], 4: [1, 1, 2 / 5, 1 / 15]}
+_CORRELATION = {1: [1.0], 2: [1.0, 1.0], 3: [1.0, 1.0, 1 / 3], 4: [1.0, 1.0, 2 / 5, 1 / 15]}
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from daq.errors import SetupError
-from daq.lockins.averaging import Samples, gap_s, steady_average
+from daq.lockins.averaging import ROUNDS_TO_PROVE_DRIFT, Average, Samples, gap_s, steady_average
 from daq.roles import Measurement
 
 if TYPE_CHECKING:
@@ -33,15 +33,10 @@ def measure_together(
         attempt.settle()
         if changes_left and attempt.change_ranges():
             continue
-        attempt.finish(_rounds(averages or first.configured_setup().averages, is_steady))
+        average = attempt.average(averages or first.configured_setup().averages, is_steady)
         if not (changes_left and attempt.is_overloaded() and attempt.change_ranges()):
             break
-    return attempt.measurements(is_steady)
-
-
-def _rounds(averages: int, is_steady: bool) -> int:
-    """Two samples cannot tell rotation from noise."""
-    return 3 if averages == 2 and not is_steady else averages
+    return attempt.measurements(average)
 
 
 def _check_filters_match(lock_ins: Sequence["LockIn[Any]"]) -> None:
@@ -69,7 +64,7 @@ class _Attempt:
     def settle(self) -> None:
         """Wait, and take the first round. A null after a strong signal needs a longer wait."""
         waited_s = 0.0
-        while (needed_s := self._filter.settling_s(self._step_left_over())) > 1.1 * waited_s:
+        while (needed_s := self._filter.settling_s(self._step_left_over())) > 1.01 * waited_s:
             self._clock.sleep(needed_s - waited_s, "settling")
             waited_s = needed_s
             for lock_in in self._lock_ins:
@@ -79,10 +74,15 @@ class _Attempt:
         for lock_in, level_v in zip(self._lock_ins, self._levels_v(), strict=True):
             lock_in.previous_v = level_v
 
-    def finish(self, rounds: int) -> None:
-        for number in range(1, rounds):
-            self._clock.sleep(gap_s(self._filter, number), f"averaging {number + 1} of {rounds}")
-            self._take_round()
+    def average(self, rounds: int, is_steady: bool) -> Average:
+        if is_steady:
+            return steady_average(self._sampled(rounds), self._filter)
+        tracker = self._lock_ins[0].drift
+        # Two samples cannot tell rotation from noise.
+        average = tracker.average(self._sampled(3 if rounds == 2 else rounds), self._filter)
+        if average.needs_more:
+            return tracker.average(self._sampled(ROUNDS_TO_PROVE_DRIFT), self._filter)
+        return average
 
     def is_overloaded(self) -> bool:
         return any(OVERLOAD in flags for flags in self._flags)
@@ -96,10 +96,7 @@ class _Attempt:
                 )
         return changed
 
-    def measurements(self, is_steady: bool) -> list[Measurement]:
-        taken = np.array(self._rounds).T
-        samples, first = Samples(taken[0].real, taken[1]), self._lock_ins[0]
-        average = (steady_average if is_steady else first.drift.average)(samples, self._filter)
+    def measurements(self, average: Average) -> list[Measurement]:
         measurements = []
         for row, (lock_in, flags) in enumerate(zip(self._lock_ins, self._flags, strict=True)):
             flags |= lock_in.reference_flags(flags)
@@ -108,19 +105,26 @@ class _Attempt:
                 **lock_in.settings(),
                 "averages": len(self._rounds),
                 "noise_degrees_of_freedom": average.degrees_of_freedom,
-                "drift_hz": None if is_steady else first.drift.drift_hz,
+                "drift_hz": average.drift_hz,
             }
             measurements.append(
                 Measurement(
                     complex(average.values_v[row]),
                     None if average.noises_v is None else float(average.noises_v[row]),
-                    first.frequency_hz,
+                    self._lock_ins[0].frequency_hz,
                     average.time_s,
                     tuple(sorted(flags)),
                     settings,
                 )
             )
         return measurements
+
+    def _sampled(self, rounds: int) -> Samples:
+        for number in range(len(self._rounds), rounds):
+            self._clock.sleep(gap_s(self._filter, number), f"averaging {number + 1} of {rounds}")
+            self._take_round()
+        taken = np.array(self._rounds).T
+        return Samples(taken[0].real, taken[1])
 
     def _take_round(self) -> None:
         # All the values first, so that they lie as close in time as they can.
@@ -134,8 +138,8 @@ class _Attempt:
     def _step_left_over(self) -> float:
         """Return the fraction of the last signal that may remain in this one."""
         drops = [
-            level_v / lock_in.previous_v
+            level_v / (lock_in.previous_v - level_v)
             for lock_in, level_v in zip(self._lock_ins, self._levels_v(), strict=False)
-            if lock_in.previous_v > level_v
+            if lock_in.previous_v > 2 * level_v
         ]
         return max(_SETTLED * min(drops, default=1.0), _MOST_SETTLED)

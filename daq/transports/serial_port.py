@@ -32,7 +32,7 @@ class SerialChannel:
     def open(self) -> None:
         # A pty has no framing, and Linux refuses to reopen one as 7E1.
         is_pty = os.path.realpath(self._device).startswith("/dev/pts/")
-        bits, parity, stops = "8N1" if is_pty else self._settings.framing
+        bits, parity, stops = list("8N1" if is_pty else self._settings.framing)
         port = serial.Serial(
             baudrate=self._settings.baud,
             bytesize=int(bits),

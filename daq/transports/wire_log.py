@@ -92,7 +92,13 @@ class WireReplay:
 
     def __init__(self, path: Path) -> None:
         self._events: dict[str, deque[tuple[str, str]]] = {}
-        for number, line in enumerate(path.read_bytes().splitlines(), start=1):
+        try:
+            lines = path.read_bytes().splitlines()
+        except OSError as error:
+            raise SetupError(
+                f"Cannot read the wire log {path}: {error.strerror}. Check its path."
+            ) from error
+        for number, line in enumerate(lines, start=1):
             try:
                 entry = json.loads(line)
                 event = entry["event"], entry["data"]

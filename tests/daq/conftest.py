@@ -1,0 +1,1 @@
+from tests.support.wired import workbench  # noqa: F401
