@@ -1,6 +1,7 @@
 """`emsurvey import`."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -16,8 +17,11 @@ def command(
         list[Path], typer.Argument(metavar="TABLE...", help="CSV, TSV, xlsx or Touchstone files.")
     ],
     database: Annotated[
-        Path, typer.Option("--db", "--output", "-o", metavar="DB", help="New or existing.")
-    ],
+        Path | None,
+        typer.Option(
+            "--db", "--output", "-o", metavar="DB", help="New or existing. Default: TABLE.sqlite."
+        ),
+    ] = None,
     config: ConfigOption = None,
     stations: StationsOption = None,
     changes: SetOption = None,
@@ -32,11 +36,11 @@ def command(
     """Add tables to a survey database: each whole or not at all, and no reading twice."""
     from survey.tables.importing import import_file
 
-    refit, constants = make_refit(config, stations, changes), _constants(columns or [])
-    status = 0
+    refit = replace(make_refit(config, stations, changes), constants=_constants(columns or []))
+    database, status = database or tables[0].parent / f"{tables[0].stem}.sqlite", 0
     for path in tables:
         try:
-            done = import_file(path, database, refit, constants)
+            done = import_file(path, database, refit)
         except Exception as error:
             message, status = explain(error)
             if status != BAD_INPUT or "--debug" in sys.argv:

@@ -47,7 +47,9 @@ def positions(result: Result, noun: str, places: Places, units: Units) -> list[P
             is_rival,
             [
                 _where(
-                    target, "Another place that fits is" if is_rival else f"The {noun} is", units
+                    target,
+                    "Another place that fits is" if is_rival else f"The {noun}'s centre is",
+                    units,
                 ),
                 *_how_sure(target, regions.get(f"{name} 95% region"), units),
             ],
@@ -62,7 +64,7 @@ def positions(result: Result, noun: str, places: Places, units: Units) -> list[P
 def _where(target: Target, opening: str, units: Units) -> str:
     east, north, up = (f"{_length(at_m, target, units)} {units}" for at_m in target.position_m)
     depth_m = target.parameters.get("depth_m")
-    depth = "" if depth_m is None else f", at a depth of {_length(depth_m, target, units)} {units}"
+    depth = "" if depth_m is None else f" ({_length(depth_m, target, units)} {units} below ground)"
     return f"{opening} at east {east}, north {north} and elevation {up}{depth}."
 
 
@@ -105,7 +107,7 @@ def _coordinate_rows(target: Target, places: Places, units: Units) -> list[Cells
 
 def _ties(target: Target, items: Sequence[Place], units: Units) -> list[Cells]:
     """Tie to the starts of holes or cables if there are any, and otherwise to sound stations."""
-    marks = [(f"Start of {p.name}", p.points_m[0]) for p in items if p.kind == "line"]
+    marks = [(f"{p.name}, at its start", p.points_m[0]) for p in items if p.kind == "line"]
     marks = marks or [(f"Station {p.name}", p.points_m[0]) for p in items if p.kind == "station"]
     marks.sort(key=lambda mark: math.dist(mark[1][:2], target.position_m[:2]))
     rows: list[Cells] = []

@@ -2,9 +2,11 @@
 
 import io
 import math
+import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -23,8 +25,11 @@ from survey.units import Units, from_metres
 
 SUFFIXES = (".png", ".svg", ".pdf")
 
-_WIDTH_IN = 7.0
+_WIDTH_IN, _NARROW_IN = 7.0, 4.3
 _TO_SCALE = ("map", "section", "image")
+_MAP_PROPORTIONS = 1.45
+_PREFIXED_UNITS = ("A/m", "V/m", "V", "A", "Hz", "s")
+_PREFIXES = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
 _MOST_NAMES = 60
 _MOST_VECTOR_POINTS = 5000
 _MOST_LEGEND_ENTRIES = 18
@@ -69,10 +74,11 @@ def save_plots(plots: Sequence[Plot], path: Path, units: Units = "m") -> None:
                 pages.savefig(_figure([plot], units), dpi=200)
 
 
-def render(plots: Sequence[Plot], suffix: str, units: Units) -> bytes:
+def render(plots: Sequence[Plot], suffix: str, units: Units, *, narrow: bool = False) -> bytes:
+    """Return the file's content. Two narrow figures fit across a page."""
     content = io.BytesIO()
     with _style():
-        figure = _figure(plots, units)
+        figure = _figure(plots, units, narrow=narrow)
         dots_per_inch = min(200, 30_000 / figure.get_figheight())
         metadata = {"Date": None} if suffix == ".svg" else None
         figure.savefig(content, format=suffix[1:], dpi=dots_per_inch, metadata=metadata)
@@ -86,24 +92,29 @@ def _style() -> Iterator[None]:
         yield
 
 
-def _figure(plots: Sequence[Plot], units: Units) -> Figure:
+def _figure(plots: Sequence[Plot], units: Units, *, narrow: bool = False) -> Figure:
     heights_in = [_height_in(plot) for plot in plots]
-    figure = Figure(figsize=(_WIDTH_IN, sum(heights_in)), layout="constrained")
+    figure = Figure(
+        figsize=(_NARROW_IN if narrow else _WIDTH_IN, sum(heights_in)), layout="constrained"
+    )
     panels = figure.subfigures(len(plots), 1, squeeze=False, height_ratios=heights_in)
     for plot, panel in zip(plots, panels[:, 0], strict=True):
-        _draw(plot, panel, units)
+        _draw(_with_prefixes(plot), panel, units)
     return figure
 
 
 def _height_in(plot: Plot) -> float:
-    legend_rows = math.ceil(min(len({s.label for s in plot.series}), _MOST_LEGEND_ENTRIES) / 3)
+    legend_rows = min(len({series.label for series in plot.series}), _MOST_LEGEND_ENTRIES) // 4
     is_tall = plot.kind in _TO_SCALE
-    return (5.2 if is_tall else 3.6 if plot.y_axis.inverted else 2.7) + 0.18 * legend_rows
+    return (4.4 if is_tall else 3.6 if plot.y_axis.inverted else 2.5) + 0.18 * legend_rows
 
 
 def _draw(plot: Plot, panel: SubFigure, units: Units) -> None:
     axes = panel.add_subplot()
-    axes.set_title(printable(plot.title), loc="left", fontweight="bold", wrap=True)
+    width_in = panel.bbox.width / panel.dpi
+    axes.set_title(
+        textwrap.fill(printable(plot.title), int(9 * width_in)), loc="left", fontweight="bold"
+    )
     if plot.raster:
         _draw_raster(plot.raster, plot, axes, units)
     legend: dict[str, Artist] = {}
@@ -112,7 +123,7 @@ def _draw(plot: Plot, panel: SubFigure, units: Units) -> None:
         line = _draw_series(series, x, y, axes)
         if series.label and np.isfinite(x + y).any():
             legend.setdefault(series.label, line)
-        if plot.kind in _TO_SCALE or series.role == "suspect":
+        if plot.kind in _TO_SCALE or (plot.kind, series.role) == ("residuals", "suspect"):
             _name_points(series, x, y, axes)
     _set_axes(plot, axes, units)
     if len(legend) > 1 or (legend and plot.kind in _TO_SCALE):
@@ -121,10 +132,15 @@ def _draw(plot: Plot, panel: SubFigure, units: Units) -> None:
             [legend[label] for label in labels],
             [f"\N{ZERO WIDTH SPACE}{printable(label)}" for label in labels],  # Or "_a" is hidden.
             loc="outside lower center",
-            ncols=max(1, min(4, 100 // (8 + max(map(len, labels))))),
+            ncols=_legend_columns(labels, width_in),
             frameon=False,
             fontsize=8,
         )
+
+
+def _legend_columns(labels: Sequence[str], width_in: float) -> int:
+    most = max(1, int(18 * width_in) // (6 + max(map(len, labels))))
+    return math.ceil(len(labels) / math.ceil(len(labels) / most))
 
 
 def _draw_series(series: Series, x: FloatArray, y: FloatArray, axes: Axes) -> Artist:
@@ -171,17 +187,17 @@ def _draw_raster(raster: Raster, plot: Plot, axes: Axes, units: Units) -> None:
 def _set_axes(plot: Plot, axes: Axes, units: Units) -> None:
     for drawn, axis in ((axes.xaxis, plot.x_axis), (axes.yaxis, plot.y_axis)):
         drawn.set_label_text(_label(axis, units))
+        drawn.set_inverted(axis.inverted)
         if axis.logarithmic:
             axes.set(**{f"{'x' if drawn is axes.xaxis else 'y'}scale": "log"})
             drawn.set_major_formatter("{x:g}")
             drawn.set_minor_formatter(LogFormatter(labelOnlyBase=False))
-        drawn.set_inverted(axis.inverted)
     axes.grid(color="#dddddd", linewidth=0.5, alpha=0.4 if plot.raster else 1)
     axes.set_axisbelow(not plot.raster)
     if plot.kind in _TO_SCALE and plot.x_axis.unit == plot.y_axis.unit:
-        axes.margins(0 if plot.raster else 0.08)
-        axes.set_aspect("equal", adjustable="box" if plot.raster else "datalim")
-        axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
+        _frame_to_scale(plot, axes)
+    elif plot.kind == "residuals":
+        axes.margins(y=0.12)  # Room for the names of suspects.
     if plot.kind == "map":
         axes.annotate(
             "Grid N",
@@ -192,6 +208,35 @@ def _set_axes(plot: Plot, axes: Axes, units: Units) -> None:
             size=8,
             arrowprops={"arrowstyle": "-|>", "color": "black"},
         )
+
+
+def _frame_to_scale(plot: Plot, axes: Axes) -> None:
+    axes.set_aspect("equal", anchor="C")
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    extent = axes.dataLim
+    if plot.raster or not np.isfinite(extent.extents).all():
+        return
+    height = 1.2 * max(extent.height, extent.width / _MAP_PROPORTIONS) or 1.0
+    east, north = extent.corners().mean(axis=0)
+    axes.set_xbound(east - height * _MAP_PROPORTIONS / 2, east + height * _MAP_PROPORTIONS / 2)
+    axes.set_ybound(north - height / 2, north + height / 2)
+
+
+def _with_prefixes(plot: Plot) -> Plot:
+    """Show 0.00002 A/m as 20 µA/m."""
+    x_axis, x_factor = _prefixed(plot.x_axis, [series.x for series in plot.series])
+    y_axis, y_factor = _prefixed(plot.y_axis, [series.y for series in plot.series])
+    series = [replace(each, x=each.x * x_factor, y=each.y * y_factor) for each in plot.series]
+    return plot if plot.raster else replace(plot, x_axis=x_axis, y_axis=y_axis, series=series)
+
+
+def _prefixed(axis: Axis, parts: Sequence[FloatArray]) -> tuple[Axis, float]:
+    sizes = np.abs(np.concatenate([[0.0], *parts]))
+    largest = sizes[np.isfinite(sizes)].max()
+    if axis.unit not in _PREFIXED_UNITS or axis.logarithmic or not largest:
+        return axis, 1.0
+    power = min(max(3 * math.floor(math.log10(largest) / 3), min(_PREFIXES)), max(_PREFIXES))
+    return replace(axis, unit=_PREFIXES[power] + axis.unit), 10.0**-power
 
 
 def _shown(values: FloatArray, axis: Axis, units: Units) -> FloatArray:

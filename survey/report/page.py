@@ -8,13 +8,14 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import jinja2
+import numpy as np
 
 from models.errors import ModelError
 from survey.dataset import Dataset
 from survey.errors import InputError
 from survey.export.files import printable, replacing
 from survey.export.places import places_of
-from survey.plots import Plot
+from survey.plots import Plot, Series
 from survey.report import answer, record
 from survey.report.figures import render, save_plots
 from survey.report.quantities import parameter_rows
@@ -24,9 +25,9 @@ from survey.version import installed_version
 
 _CHAPTERS = {
     "Where it is": ("map", "section"),
-    "Images of the ground": ("image",),
     "Readings and the fit": ("profile",),
     "Residuals": ("residuals",),
+    "Images of the ground": ("image",),
 }
 
 
@@ -35,12 +36,32 @@ def fit_and_plot(dataset: Dataset, *, images: bool = True) -> tuple[Result, list
     if not len(dataset.usable):
         return result, []
     plots = list(dataset.method.plots(dataset.usable, dataset.settings, result))
+    plots[1:1] = _close_up(plots[0]) if plots else []
     try:
         if images:
             plots += dataset.method.images(dataset.usable, dataset.settings)
     except (InputError, ModelError) as error:  # The answer does not depend on an image.
         result = replace(result, findings=[*result.findings, f"No image was made: {error}"])
     return result, plots
+
+
+def _close_up(plot: Plot) -> list[Plot]:
+    """Return the 95% region enlarged, if it is too small to read on the map or section."""
+    near = [series for series in plot.series if series.role in ("region", "target")]
+    if not any(series.role == "region" for series in near):
+        return []
+    if not _span(near) < _span(plot.series) / 6:
+        return []
+    near += [s for s in plot.series if s.role == "feature" and _span([s, *near]) < 8 * _span(near)]
+    return [
+        replace(plot, title=f"{plot.title}: the 95% region, enlarged", series=near, raster=None)
+    ]
+
+
+def _span(series: Sequence[Series]) -> float:
+    points = np.vstack([np.column_stack([each.x, each.y]) for each in series])
+    points = points[np.isfinite(points).all(axis=1)]
+    return float(np.ptp(points, axis=0).max()) if len(points) else 0.0
 
 
 def write_report(dataset: Dataset, result: Result, plots: Sequence[Plot], path: Path) -> None:
@@ -75,10 +96,7 @@ def report_html(dataset: Dataset, result: Result, plots: Sequence[Plot]) -> str:
         positions=answer.positions(result, noun, places, units),
         facts=record.survey_facts(dataset, places),
         fit_rows=parameter_rows(result.parameters, units),
-        chapters={
-            heading: [(plot.title, _data_uri(plot, units)) for plot in plots if plot.kind in kinds]
-            for heading, kinds in _CHAPTERS.items()
-        },
+        chapters={heading: _figures(plots, kinds, units) for heading, kinds in _CHAPTERS.items()},
         suspects=record.suspect_rows(result.suspect_stations, places, units),
         set_aside=record.set_aside_rows(dataset),
         notes=record.note_rows(dataset),
@@ -90,5 +108,11 @@ def report_html(dataset: Dataset, result: Result, plots: Sequence[Plot]) -> str:
     )
 
 
-def _data_uri(plot: Plot, units: Units) -> str:
-    return "data:image/svg+xml;base64," + base64.b64encode(render([plot], ".svg", units)).decode()
+def _figures(
+    plots: Sequence[Plot], kinds: Sequence[str], units: Units
+) -> list[tuple[str, str, bool]]:
+    """Return each figure's title, its SVG in base 64, and whether it shares its row."""
+    chosen = [plot for plot in plots if plot.kind in kinds]
+    narrow = len(chosen) > 3 and "map" not in kinds
+    drawings = [base64.b64encode(render([plot], ".svg", units, narrow=narrow)) for plot in chosen]
+    return [(plot.title, svg.decode(), narrow) for plot, svg in zip(chosen, drawings, strict=True)]

@@ -31,14 +31,17 @@ _SYMBOLS = {
     "v": "V",
     "a": "A",
     "ohm": "Ω",
+    "percent": "%",
 }
 
 
 def parameter_rows(parameters: Mapping[str, Any], units: Units) -> list[Cells]:
     """Return each estimate's label, value and 95% interval."""
-    values = plain(parameters)
+    values = dict(flattened(plain(parameters)))
     rows: list[Cells] = []
-    for key, value in flattened({k: v for k, v in values.items() if not k.endswith("_ci95")}):
+    for key, value in values.items():
+        if key.endswith("_ci95"):
+            continue
         interval = values.get(f"{key}_ci95")
         ends = [_number(end, key, units, 3) for end in interval or ()]
         shown = with_unit(" to ".join(ends), key, units) if ends else ""
@@ -50,15 +53,21 @@ def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
     """Yield each value under its dotted key. The items of a list of tables count from 1."""
     for key, value in values.items():
         if isinstance(value, list) and value and isinstance(value[0], Mapping):
-            value = {str(number): item for number, item in enumerate(value, start=1)}
+            key, value = key.removesuffix("s"), dict(map(_named, enumerate(value, start=1)))
         if isinstance(value, Mapping):
             yield from flattened(value, f"{prefix}{key}.")
         elif value is not None and value != []:
             yield f"{prefix}{key}", value
 
 
+def _named(numbered: tuple[int, Mapping[str, Any]]) -> tuple[str, Mapping[str, Any]]:
+    number, item = numbered
+    name = f"{number} ({item['name']})" if "name" in item else str(number)
+    return name, {key: value for key, value in item.items() if key != "name"}
+
+
 def label(key: str) -> str:
-    words = key.removesuffix(f"_{_unit_of(key)}").replace("_", " ").replace(".", ": ")
+    words = key.removesuffix(f"_{_unit_of(key)}").replace("_", " ").replace(".", " ")
     return words[:1].upper() + words[1:]
 
 
@@ -70,7 +79,7 @@ def quantity(key: str, value: Any, units: Units, digits: int = 10) -> str:
 def with_unit(text: str, key: str, units: Units) -> str:
     symbol = _SYMBOLS.get(_unit_of(key), "")
     symbol = units if symbol == "m" else symbol
-    return f"{text}{symbol}" if symbol in ("", "°") else f"{text}\N{NO-BREAK SPACE}{symbol}"
+    return f"{text}{symbol}" if symbol in ("", "°", "%") else f"{text}\N{NO-BREAK SPACE}{symbol}"
 
 
 def _unit_of(key: str) -> str:
@@ -85,7 +94,8 @@ def _number(value: Any, key: str, units: Units, digits: int) -> str:
         return "yes" if value else "no"
     if not isinstance(value, int | float):
         return "unbounded" if value is None else str(value)
-    value = from_metres(value, units) if is_length_key(key) else value
+    if is_length_key(key):
+        value = round(from_metres(value, units), 4)
     whole_digits = math.floor(math.log10(abs(value))) + 1 if value else 1
     # A length keeps a decimal, however large its grid's numbers.
     least = whole_digits + is_length_key(key) if whole_digits < 12 else 0

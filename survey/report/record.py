@@ -35,6 +35,11 @@ def survey_facts(dataset: Dataset, places: Places) -> list[Cells]:
         f"{grid.name} ({grid.crs})" if grid else "The survey's own grid; no map system is named"
     )
     facts.append(("Coordinates", f"{system}. Elevations are on the datum of the survey's own z."))
+    if grid and places.items:
+        place_deg = grid.to_geographic(*places.items[0].points_m[0, :2].tolist())
+        turn_deg = (180 - grid.grid_azimuth_deg(0, *place_deg)) % 360 - 180
+        side = "east" if turn_deg >= 0 else "west"
+        facts.append(("Bearings", f"Grid north is {abs(turn_deg):.2f}° {side} of true north."))
     if grid and grid.datum_error_m:
         error = f"good to about {grid.datum_error_m:g} m, which the intervals do not include"
         facts.append(("Datum shift", f"Between this grid and WGS 84, {error}."))
@@ -80,7 +85,11 @@ def instrument_rows(dataset: Dataset) -> list[Cells]:
     with Store(dataset.path) as store:
         instruments = store.instruments()
     return [
-        (name, "; then ".join(entry["identities"]), _listed(entry["settings"], "m"))
+        (
+            name,
+            "; then ".join(entry["identities"]).replace(",", ", "),
+            _listed(entry["settings"], "m"),
+        )
         for name, entry in instruments.items()
     ]
 

@@ -1,17 +1,18 @@
 """Adds a table to a new or an existing survey database, whole or not at all."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from survey.dataset import Dataset, Refit
+import numpy as np
+
+from survey.dataset import Dataset, Refit, open_table, stored_dataset, survey_file_for
 from survey.errors import InputError
 from survey.store.header import is_database
-from survey.store.importing import import_table
+from survey.store.importing import import_table, row_digest
 from survey.store.store import Store
-from survey.survey_file import SurveyFile, bare_survey_file, load_survey_file
+from survey.survey_file import SurveyFile
+from survey.table import Table
 from survey.tables.positions import table_crs
-from survey.tables.reader import read_table
 
 # These keys say how to read a table, so they may differ from those of the database it joins.
 _READING_KEYS = {"columns", "units"}
@@ -25,13 +26,10 @@ class Imported:
     """Stations that had readings before and got more."""
 
 
-def import_file(path: Path, database: Path, refit: Refit, constants: Mapping[str, str]) -> Imported:
-    if is_database(path) or path.suffix.lower() == ".toml":
-        raise InputError(
-            f"{path} is not a table. Join databases with `emsurvey merge`, and give a survey "
-            "file with --config."
-        )
-    dataset = _read(path, _own_file(database), refit, constants)
+def import_file(path: Path, database: Path, refit: Refit) -> Imported:
+    if is_database(path):
+        raise InputError(f"{path} is a database, not a table. Join two with `emsurvey merge`.")
+    dataset = _read(path, _own_file(database), refit)
     # Nothing can be taken out of a store, so what would spoil its every fit is refused now.
     dataset.method.layout(dataset.usable, dataset.settings)
     file, table = dataset.file, dataset.raw
@@ -40,7 +38,7 @@ def import_file(path: Path, database: Path, refit: Refit, constants: Mapping[str
         if not store.has_survey_file():
             store.add_survey_file(file)
         held = store.revision().last_reading_id
-        new = import_table(store, table, path.name)
+        new = import_table(store, _without_own_export(table, store), path.name)
         reused = _reused_names(store, held, file.method.station_column) if held and new else []
     return Imported(new, len(table) - new, reused)
 
@@ -52,35 +50,32 @@ def _own_file(database: Path) -> SurveyFile | None:
         return store.survey_file() if store.has_survey_file() else None
 
 
-def _read(
-    path: Path, own: SurveyFile | None, refit: Refit, constants: Mapping[str, str]
-) -> Dataset:
-    beside = path.with_suffix(".toml") if path.is_file() else path
-    config = refit.config or (beside if beside.is_file() else None)
-    given = load_survey_file(config) if config else own
-    given = given and given.changed(refit.changes)
-    settings = given.settings if given else None
-    if own and given:
+def _read(path: Path, own: SurveyFile | None, refit: Refit) -> Dataset:
+    file = survey_file_for(path, refit)
+    if own:
+        given = (file or own).changed(refit.changes)
         _refuse_other_settings(given, own)
         keys = _READING_KEYS & given.settings.model_fields_set
-        settings = own.settings.model_copy(update={key: getattr(settings, key) for key in keys})
-    method, table = read_table(
-        path, settings=settings, stations=refit.stations, constants=constants
-    )
-    if given is None and refit.changes:  # They may say how to read it, now the method is known.
-        given = bare_survey_file(method).changed(refit.changes)
-        _, table = read_table(
-            path, settings=given.settings, stations=refit.stations, constants=constants
+        file = own.changed({key: getattr(given.settings, key) for key in keys})
+        refit = replace(refit, changes={})
+    dataset = open_table(path, file, refit)
+    crs = table_crs(dataset.raw)
+    if not crs or dataset.settings.crs:
+        return dataset
+    if own:
+        raise InputError(
+            f"{path} is on a map grid ({crs}), but {own.name} names none, so the two cannot be "
+            "lined up. Give this table x and y on the survey's own grid."
         )
-    file = own or given or bare_survey_file(method)
-    if (crs := table_crs(table)) and not file.settings.crs:
-        if own:
-            raise InputError(
-                f"{path} is on a map grid ({crs}), but {own.name} names none, so the two cannot "
-                "be lined up. Give this table x and y on the survey's own grid."
-            )
-        file = file.changed({"crs": crs})
-    return Dataset(path, file, table)
+    return replace(dataset, file=dataset.file.changed({"crs": crs}))
+
+
+def _without_own_export(table: Table, store: Store) -> Table:
+    """Drop rows that the store itself exported, which calibration made unlike its raw ones."""
+    if "reading" not in table or not store.revision().last_reading_id:
+        return table
+    exported = set(map(row_digest, stored_dataset(store).table.rows()))
+    return table.select(np.array([row_digest(row) not in exported for row in table.rows()]))
 
 
 def _refuse_other_settings(given: SurveyFile, own: SurveyFile) -> None:

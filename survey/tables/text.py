@@ -34,14 +34,26 @@ def encoding_of(content: bytes, source: str) -> str:
             f"{source} starts as {marked.removesuffix('-sig').upper()} text but does not go on "
             "so. It was cut short or joined to another file. Save it again as UTF-8."
         )
-    if b"\0" not in content:
-        for encoding in _unmarked_encodings(content):
-            if _decodes(content, encoding):
-                return encoding
-    raise InputError(
-        f"{source} is not a text file, or is damaged. Check that it is the file you meant, "
-        "and save it again as UTF-8 text."
-    )
+    if b"\0" in content:
+        raise InputError(
+            f"{source}, line {_line_of(content, content.index(0))}: there is a zero byte, so this "
+            "is not a text file, or it is damaged there. Check it, and save it again as text."
+        )
+    if _decodes(content, "utf-8"):
+        return "utf-8"
+    words = _foreign_words(content)
+    strays = [word for word in words if not _decodes(word, "utf-8")]
+    if 0 < len(strays) <= len(words) / 2:
+        raise InputError(
+            f"{source}, line {_line_of(content, content.index(strays[0]))}: the file is UTF-8, "
+            f"but {strays[0].decode(errors='replace')!r} is in another encoding. Type it again."
+        )
+    pages = _likely_code_pages(b" ".join(words)[:20_000])
+    return next(page for page in pages if _decodes(content, page))  # cp850 takes any byte.
+
+
+def _line_of(content: bytes, position: int) -> int:
+    return 1 + max(content.count(end, 0, position) for end in b"\r\n")
 
 
 def _marked_encoding(content: bytes) -> str | None:
@@ -56,9 +68,7 @@ def _marked_encoding(content: bytes) -> str | None:
     return None
 
 
-def _unmarked_encodings(content: bytes) -> Iterator[str]:
-    yield "utf-8"
-    words = _foreign_words(content)
+def _likely_code_pages(words: bytes) -> Iterator[str]:
     # Latin scripts scatter accents among plain letters; other scripts fill whole words.
     if re.search(rb"[\x80-\xff]{4}|(?:[\x81-\x9f][\x40-\xfc]){2}", words):
         from charset_normalizer import from_bytes
@@ -67,7 +77,7 @@ def _unmarked_encodings(content: bytes) -> Iterator[str]:
     yield from sorted(_LATIN_PAGES, key=lambda page: _oddities(words.decode(page, "replace")))
 
 
-def _foreign_words(content: bytes) -> bytes:
+def _foreign_words(content: bytes) -> list[bytes]:
     words: dict[bytes, None] = {}
     for start in range(0, len(content), _BLOCK_BYTES):
         block = content[start : start + _BLOCK_BYTES]
@@ -76,7 +86,7 @@ def _foreign_words(content: bytes) -> bytes:
             words |= dict.fromkeys(word for word in found if not word.isascii())
         if len(words) > 500:
             break
-    return b" ".join(words)[:20_000]
+    return list(words)
 
 
 def _oddities(text: str) -> int:

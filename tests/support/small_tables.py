@@ -5,6 +5,8 @@ import io
 
 import numpy as np
 
+from survey.result import Result, Target
+
 BEACON = """\
 station,x_m,y_m,z_m,axis,frequency_hz,magnitude_a_m,phase_deg,note
 Süd 1,-1189.25,20.5,1.25,x,3030,1.9035e-06,-2.08,Größe café
@@ -63,3 +65,29 @@ def static_dipole_rows(source_m, names=(), seed=1):
         for axis, value in zip("xyz", field + random.normal(0, 1e-6, 3), strict=True):
             rows.append([name, *point_m, 0, axis, 0, abs(value), 180 * int(value < 0)])
     return rows
+
+
+AWKWARD_NAMES = (
+    "=SUM(A1:A9)",
+    '<script>alert("x")</script> & ]]>',
+    "50%%d ^J \\U+0041 $x^{$",
+    "Süd\n北",
+    "_x0041_ \x07",
+)
+# 500 km east on the equator is the central meridian of UTM zone 17, 81 degrees west.
+SOURCE_M = (500_000.0, 0.0, -60.0)
+
+
+def magnet_survey(folder, survey='crs = "EPSG:32617"', source_m=SOURCE_M):
+    """Write a table, with its survey file beside it, whose first stations have awkward names."""
+    path = folder / "magnet.csv"
+    path.write_text(joined(static_dipole_rows(source_m, AWKWARD_NAMES)), encoding="utf-8")
+    path.with_suffix(".toml").write_text(f'kind = "beacon"\n{survey}\n', encoding="utf-8")
+    return path
+
+
+def made_up_result(method, position_m, **fields):
+    """Return a result whose standard deviations are 2 m east, 1 m north and 3 m up."""
+    sd_m = np.array([2.0, 1.0, 3.0])
+    intervals_m = tuple(zip(position_m - 1.96 * sd_m, position_m + 1.96 * sd_m, strict=True))
+    return Result(method, True, [Target(position_m, intervals_m, np.diag(sd_m**2))], **fields)
