@@ -22,6 +22,7 @@ _NOTABLE_ANGLE_RAD = math.radians(1.0)
 _LOUD = 3.0  # Times the noise; noise alone seldom gives a station's RMS so much.
 _LOOSE_REACH = 0.25  # Of the range.
 _THIN_REDUNDANCY = 8
+_MOST_SUSPECT = 0.25
 _LISTED = 8
 
 
@@ -63,6 +64,17 @@ def conclude(estimate: Estimate, wording: Wording) -> Result:
     )
 
 
+def is_trustworthy(estimate: Estimate) -> bool:
+    """Tell whether the best solution stands alone, on enough readings, most of which it fits."""
+    problem = estimate.problem
+    return (
+        len(estimate.solutions) == 1
+        and problem.redundancy >= _THIN_REDUNDANCY
+        and len(estimate.suspects) <= _MOST_SUSPECT * len(problem.readings.stations)
+        and estimate.solutions[0].misfit.weights.budget.model_error <= _POOR_MODEL_ERROR
+    )
+
+
 def _target(solution: Solution) -> Target:
     problem = solution.misfit.problem
     own = slice(0, problem.size)
@@ -89,7 +101,7 @@ def _fit_parameters(estimate: Estimate) -> dict[str, Any]:
 
 def _loud_stations(readings: Readings) -> list[str]:
     """Name the stations well above their stated noise, the loudest first."""
-    ratios = np.abs(readings.values / readings.noise) ** 2 / readings.quadratures
+    ratios = (np.abs(readings.values) / readings.noise) ** 2 / readings.quadratures
     levels = np.sqrt(readings.stations.sum(ratios) / readings.stations.sizes)
     return [readings.station_names[i] for i in np.argsort(-levels) if levels[i] > _LOUD]
 
@@ -184,7 +196,7 @@ def _on_suspects(estimate: Estimate) -> Iterator[str]:
     ]
     if turned:
         yield f"The receiver seems to have faced backwards at {listed(turned)}."
-    if len(names) > len(readings.stations) / 4:
+    if len(names) > _MOST_SUSPECT * len(readings.stations):
         yield "So many stations disagree that the fit itself is in doubt. Look for a second source."
 
 

@@ -114,14 +114,15 @@ class Rock:
         return earth
 
     def start(self, depth_m: float, induction: float) -> FloatArray:
-        """Return values that give this induction number, but for what the survey file gives."""
-        values = np.array([unknown.value for unknown in self.unknowns])
-        per_root_s_m = induction_number(1.0, self._frequency_hz, depth_m)
-        for index, unknown in enumerate(self.unknowns):
-            if unknown.sd == _LOG_CONDUCTIVITY_SD:
-                wanted = 2 * math.log(induction / per_root_s_m)
-                values[index] = min(wanted, unknown.value + 2 * unknown.sd)
-        return values
+        """Return uniform rock that has this induction number, if any rock could."""
+        per_root_s_m = induction_number(1.0, self._frequency_hz, depth_m) or 1.0
+        most_s_m = TYPICAL_CONDUCTIVITY_S_M * math.exp(2 * _LOG_CONDUCTIVITY_SD)
+        return self.uniform(min((induction / per_root_s_m) ** 2, most_s_m))
+
+    def uniform(self, conductivity_s_m: float) -> FloatArray:
+        """Return values for rock of one conductivity, but for what the survey file gives."""
+        log = math.log(conductivity_s_m)
+        return np.array([log if u.sd == _LOG_CONDUCTIVITY_SD else u.value for u in self.unknowns])
 
     def overburden(self, values: FloatArray, depth_m: float) -> tuple[float, FloatArray]:
         """Return the mean conductivity above a depth, and the gradient of its logarithm."""

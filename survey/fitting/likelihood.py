@@ -87,7 +87,7 @@ class Misfit:
         # What a change of the unknown phase could do tells nothing, so it is taken out.
         along = _as_real(1j * model * np.sqrt(is_local / group_power)[group])[:, :, None]
         columns -= along * groups.sum((along * columns).sum(axis=1))[group, None]
-        self._raw: FloatArray = columns[..., : len(self.values) + 1]
+        self._raw: FloatArray = columns[..., : self.prediction.jacobian.shape[1] + 1]
 
     def _absorb_station_errors(self) -> None:
         """Let each station move and turn, at the price that its standard deviations set."""

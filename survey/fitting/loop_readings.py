@@ -30,7 +30,7 @@ def loop_readings(table: Table, fit: FitSettings) -> Readings:
     alone = np.where(np.isnan(phases_deg), np.arange(len(table)), -1)
     local = np.where(is_local, [stations.index, visit], -1)
 
-    stated = _stated_errors(fit)
+    stated, phases_rad = _stated_errors(fit), np.radians(np.nan_to_num(phases_deg))
     columns = [
         table.numbers("position_sd_m", stated[0]),
         table.numbers("position_sd_m", stated[1]),
@@ -39,7 +39,7 @@ def loop_readings(table: Table, fit: FitSettings) -> Readings:
         *np.full((2, len(table)), stated[4]),
     ]
     return Readings(
-        np.exp(1j * np.radians(np.nan_to_num(phases_deg))) * table.numbers("magnitude_a_m"),
+        np.asarray(table.numbers("magnitude_a_m") * np.exp(1j * phases_rad), complex),
         _pooled(table.numbers("noise_a_m"), frequencies_hz),
         names[stations.first].tolist(),
         stations,

@@ -53,16 +53,16 @@ class Problem:
         unknowns = [*model.unknowns, *[Unknown("phase_rad", 1.0)] * self._shared.shape[1]]
         self.size = len(model.unknowns)
         self.prior_values = np.array([unknown.value for unknown in unknowns])
-        self._prior_sd = np.array([unknown.sd for unknown in unknowns])
+        self.prior_sd = np.array([unknown.sd for unknown in unknowns])
         self.is_hedge = np.array([unknown.is_hedge for unknown in unknowns])
-        self.is_fitted = self._prior_sd > 0
+        self.is_fitted = self.prior_sd > 0
         self.low = np.where(self.is_fitted, [each.low for each in unknowns], self.prior_values)
         self.high = np.where(self.is_fitted, [each.high for each in unknowns], self.prior_values)
 
     @cached_property
     def redundancy(self) -> int:
         """How many more distinct numbers were read than there are wholly free unknowns."""
-        is_free = np.isinf(self._prior_sd) & ~self.is_hedge
+        is_free = np.isinf(self.prior_sd) & ~self.is_hedge
         return len(self.readings.repeats) - int(is_free[: self.size].sum())
 
     def begin(self, start: FloatArray) -> FloatArray:
@@ -97,7 +97,7 @@ class Problem:
     def weigh(self, budget: Budget, strength: FloatArray, rough: bool = False) -> Weights:
         readings = self.readings
         extra = np.repeat([budget.position_m, budget.heading_rad, budget.level_rad], [3, 1, 2])
-        prior_sd = np.where(self.is_hedge, budget.hedge_sd, self._prior_sd)
+        prior_sd = np.where(self.is_hedge, budget.hedge_sd, self.prior_sd)
         return Weights(
             budget,
             strength,

@@ -243,7 +243,7 @@ class BeaconModel(Model):
         moments = np.arange(self._rock.stop, len(values))
         strongest = int(moments[values[moments].argmax()])
         found |= _logarithmic(
-            "moment_am2", math.exp(values[strongest]), spread[strongest, strongest]
+            "moment_am2", math.exp(values[strongest]), float(spread[strongest, strongest])
         )
         if max(self.frequencies_hz):
             below_m = -self.surface.level(values[POSITION])[2]

@@ -41,6 +41,25 @@ class TargetSettings(Section):
         return self
 
 
+class DesignSettings(Section):
+    """What `plan` needs besides the expected beacon, the ground and the rig."""
+
+    search_radius_m: PositiveFloat | None = None
+    """How far from the middle of the grid the beacon may lie. Unset: half its depth."""
+    noise_a_m_rthz: PositiveFloat | None = None
+    """The site's noise, receiver included, at the file's frequency; at 1 kHz if it has none."""
+    noise_exponent: float = Field(1.0, ge=0, le=3)
+    """The noise falls as the frequency to this power."""
+    setup_s: float = Field(120.0, ge=0)
+    """To place and level the loops at a station."""
+    loop_radius_m: PositiveFloat = 15.0
+    """Of the transmitter's loop, unless [target] gives its size."""
+    wire_radius_m: PositiveFloat = 0.001
+    turns: int = Field(1, ge=1)
+    battery_wh: PositiveFloat = 50.0
+    efficiency: float = Field(0.7, gt=0, le=1)
+
+
 class BeaconSimulation(LoopSimulation):
     """The simulated beacon. Its loop, the obstacles and the slope are those of the survey file."""
 
@@ -67,4 +86,5 @@ class BeaconSettings(LoopSurveySettings):
     ground: GroundSettings = GroundSettings()
     fit: FitSettings = FitSettings()
     obstacles: list[ObstacleSettings] = Field([], max_length=50)
+    design: DesignSettings = DesignSettings()
     simulation: BeaconSimulation = BeaconSimulation()
