@@ -46,15 +46,14 @@ def locate_all(
         pool.shutdown(cancel_futures=True)
 
 
-def rerun(path: Path, result_id: int) -> tuple[Dataset, Result]:
-    """Fit again exactly the readings, amendments and settings that made a stored result."""
+def as_fitted(path: Path, result_id: int) -> Dataset:
+    """Return exactly the readings, amendments and settings that made a stored result."""
     from survey.store.store import Store
 
     with Store(path) as store:
         stored = store.result(result_id)
         file = store.survey_file(stored.survey_file_id)
-        dataset = replace(stored_dataset(store, file, stored.revision), left_out=stored.left_out)
-    return dataset, dataset.locate()
+        return replace(stored_dataset(store, file, stored.revision), left_out=stored.left_out)
 
 
 def _try_to_locate(path: Path, refit: Refit, store_result: bool) -> Located | Exception:

@@ -61,8 +61,6 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_options)
     for name, module in _COMMANDS.items():
-        if not os.path.exists(f"{os.path.dirname(__file__)}/{module}.py"):  # noqa  TEMPORARY
-            continue
         command = importlib.import_module(f"survey.cli.{module}").command
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)

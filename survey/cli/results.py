@@ -88,11 +88,12 @@ def _compare(
 
 
 def _rerun(stored: "StoredResult", database: Path, as_json: bool) -> None:
-    from survey.reprocess import rerun
+    from survey.reprocess import as_fitted
     from survey.summary import describe
     from survey.version import installed_version
 
-    dataset, result = rerun(database, stored.id)
+    dataset = as_fitted(database, stored.id)
+    result = dataset.locate()
     is_same = _agree(result.to_json(), stored.result)
     if as_json:
         print_json({**result.to_json(), "id": stored.id, "reproduced": is_same})
