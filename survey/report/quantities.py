@@ -4,35 +4,20 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from survey.catalog.entry import split_unit
 from survey.result import plain
-from survey.settings import is_length_key
 from survey.units import Units, from_metres
 
 Cells = tuple[str, ...]
 
-_SYMBOLS = {
-    "s_m": "S/m",
-    "a_m": "A/m",
-    "v_m": "V/m",
-    "db_m": "dB/m",
-    "db_per_m": "dB/m",
-    "m_ns": "m/ns",
-    "m_s": "m/s",
-    "db_octave": "dB/octave",
-    "am2": "A·m²",
-    "m2": "m²",
-    "m": "m",
-    "deg": "°",
-    "hz": "Hz",
-    "db": "dB",
-    "dbm": "dBm",
-    "ns": "ns",
-    "s": "s",
-    "v": "V",
-    "a": "A",
-    "ohm": "Ω",
-    "percent": "%",
+_MORE_UNITS = {
+    "_m2": "m²",
+    "_m_s": "m/s",
+    "_db_octave": "dB/octave",
+    "_dbm": "dBm",
+    "_percent": "%",
 }
+_TYPESET = {"deg": "°", "A m^2": "A·m²", "ohm": "Ω", "ohm m": "Ω·m"}
 
 
 def parameter_rows(parameters: Mapping[str, Any], units: Units) -> list[Cells]:
@@ -67,7 +52,7 @@ def _named(numbered: tuple[int, Mapping[str, Any]]) -> tuple[str, Mapping[str, A
 
 
 def label(key: str) -> str:
-    words = key.removesuffix(f"_{_unit_of(key)}").replace("_", " ").replace(".", " ")
+    words = _split(key)[0].replace("_", " ").replace(".", " ")
     return words[:1].upper() + words[1:]
 
 
@@ -77,13 +62,17 @@ def quantity(key: str, value: Any, units: Units, digits: int = 10) -> str:
 
 
 def with_unit(text: str, key: str, units: Units) -> str:
-    symbol = _SYMBOLS.get(_unit_of(key), "")
+    symbol = _split(key)[1]
     symbol = units if symbol == "m" else symbol
     return f"{text}{symbol}" if symbol in ("", "°", "%") else f"{text}\N{NO-BREAK SPACE}{symbol}"
 
 
-def _unit_of(key: str) -> str:
-    return next((unit for unit in _SYMBOLS if key.endswith(f"_{unit}")), "")
+def _split(key: str) -> tuple[str, str]:
+    for ending, symbol in _MORE_UNITS.items():
+        if key.endswith(ending):
+            return key.removesuffix(ending), symbol
+    stem, symbol = split_unit(key)
+    return stem, _TYPESET.get(symbol, symbol)
 
 
 def _number(value: Any, key: str, units: Units, digits: int) -> str:
@@ -94,9 +83,10 @@ def _number(value: Any, key: str, units: Units, digits: int) -> str:
         return "yes" if value else "no"
     if not isinstance(value, int | float):
         return "unbounded" if value is None else str(value)
-    if is_length_key(key):
+    is_length = _split(key)[1] == "m"
+    if is_length:
         value = round(from_metres(value, units), 4)
     whole_digits = math.floor(math.log10(abs(value))) + 1 if value else 1
     # A length keeps a decimal, however large its grid's numbers.
-    least = whole_digits + is_length_key(key) if whole_digits < 12 else 0
+    least = whole_digits + is_length if whole_digits < 12 else 0
     return f"{value:z.{max(digits, least)}g}"

@@ -14,6 +14,7 @@ from survey.tables.sheet import Sheet
 _MAPPED, _OWN_NAME, _OTHER_UNIT, _ALIAS = range(4)
 _ASSUMED_UNITS = {"": "", "deg": "deg", "hz": "hz", "a": "a", "ratio": "ratio"}
 _OTHER_EXAMPLES = {"m": ["ft", "mm"], "a_m": ["nt", "pt", "v"], "hz": ["khz", "mhz"]}
+_UNIT_PATTERNS = (r"[(\[]([^(\[]*)[)\]]$", r"_([^_]+_[^_]+)$", r"_([^_]+)$", r" (\S{2,})$")
 _ENDS = {"tx_": ("transmitter_", "source_"), "rx_": ("receiver_",)}
 
 
@@ -112,10 +113,14 @@ class Vocabulary:
         if key not in self._map:
             found = self._look_up(key, unit)
             return found and replace(found, header=header)
-        # The map's own unit holds if it names one; otherwise the header's does.
-        name = squeeze(self._map[key])
-        last_word = re.split(r"[\s_(\[]+", header.strip())[-1]
-        found = self._look_up(name, unit or (last_word if is_unit(last_word) else ""))
+        found = self._look_up(squeeze(self._map[key]), unit)
+        # "Depth (ft)" = "tx_depth_m" says which column it is, and leaves it in feet.
+        if found is None or not _is_unitless(found.column):
+            stem = squeeze(split_unit(found.column.name)[0] if found else self._map[key])
+            stated = (self._fields.get(stem + ending) for ending in _endings(header))
+            in_own_unit = next(filter(None, stated), None)
+            is_overruled = found and found.rank == _OTHER_UNIT and squeeze(self._map[key]) != stem
+            found = found if is_overruled else in_own_unit or found
         return found and replace(found, header=header, rank=_MAPPED)
 
     def _look_up(self, key: str, unit: str) -> Field | None:
@@ -165,6 +170,12 @@ def other_field(header: str, index: int, taken: set[str]) -> Field:
         name = f"{name} (column {index + 1})"
     taken.add(name)
     return Field(name, Column(name, "", is_text=True), is_known=False)
+
+
+def _endings(header: str) -> list[str]:
+    """Return what may be a header's unit. A letter after a space, as in "Probe T", is not."""
+    found = (re.search(pattern, header.strip()) for pattern in _UNIT_PATTERNS)
+    return [squeeze(match[1]) for match in found if match and squeeze(match[1])]
 
 
 def _is_unitless(column: Column) -> bool:

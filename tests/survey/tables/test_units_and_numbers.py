@@ -87,6 +87,24 @@ def test_a_column_map_covers_other_headers(read):
     assert found == pytest.approx([-99.48, 20.5 * 0.3048, 11.5 * 0.3048])
 
 
+@pytest.mark.parametrize(
+    ("header", "name", "metres"),
+    [
+        ("Level (ft)", "z_m", 0.3048),
+        ("level_mm", "z_m", 0.001),
+        ("Level ft", "z", 0.3048),
+        ("Level", "z_ft", 0.3048),
+        ("Level (m)", "z_ft", 0.3048),
+        ("Level (by tape)", "z_m", 1),
+    ],
+)
+def test_a_mapped_header_keeps_its_unit_unless_the_map_names_another(read, header, name, metres):
+    table = read(
+        one_row(["z_m"], **{header: 1}), f'kind = "beacon"\n[columns]\n"{header}" = "{name}"'
+    )
+    assert table.numbers("z_m")[0] == pytest.approx(metres)
+
+
 def test_a_map_to_an_unknown_column_suggests_the_nearest(read):
     with pytest.raises(InputError, match="Did you mean 'phase_deg'"):
         read(BEACON.replace("phase_deg", "P"), 'kind = "beacon"\n[columns]\nP = "phaze_deg"')
