@@ -68,14 +68,19 @@ def interval(value: float, sd: float, least: float = -np.inf) -> tuple[float, fl
     return float(max(value - Z_95 * sd, least)), float(value + Z_95 * sd)
 
 
+def roughness_factor(ripple_np: float) -> float:
+    """Return how far errors exceed those of first-order theory in rock that ripples this much."""
+    return float(np.sqrt(1 + (ripple_np / _ROUGH_NP) ** 4))
+
+
 def widening(problem: Problem, fit: Fit) -> float:
     """Return the factor on a fit's standard deviations, for rough rock and for unfitted pattern."""
     readings = problem.readings
     left_over = misfit(readings, problem.modelled(fit)) / fit.levels.noise_sd
     neighbours = (left_over[1:] * left_over[:-1].conj()).real @ (np.diff(readings.run) == 0)
     memory = np.clip(neighbours / (np.sum(np.abs(left_over) ** 2) + 1e-9), 0, 0.9)
-    roughness = 1 + (ripple(readings, fit) / _ROUGH_NP) ** 4
-    return float(_LEAST_WIDENING * np.sqrt(roughness * (1 + memory) / (1 - memory)))
+    pattern = np.sqrt((1 + memory) / (1 - memory))
+    return float(_LEAST_WIDENING * roughness_factor(ripple(readings, fit)) * pattern)
 
 
 def circle_crossings(problem: Problem, fit: Fit) -> list[Crossing]:

@@ -77,7 +77,9 @@ class Crosshole(Method[CrossholeSettings]):
     def advise(
         self, table: Table, settings: CrossholeSettings, result: Result, here: Step | None
     ) -> Advice | None:
-        return None
+        from survey.methods.crosshole.guidance import advise
+
+        return advise(table, settings, result, here)
 
     def design(self, settings: CrossholeSettings) -> Design:
         from survey.methods.crosshole.design import design

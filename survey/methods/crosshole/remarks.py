@@ -18,7 +18,6 @@ _SUSPECT_WIDENING = 1.7
 _NOISY_VIEW = 2.5
 _POOR_FIT = 0.2
 _VERY_ROUGH_DB = 3.3
-_HINT = 0.6
 _WRONG_CONSTANT_SDS = 2.5
 
 
@@ -52,7 +51,7 @@ def suspect_rows(analysis: Analysis) -> IntArray:
 def warnings(analysis: Analysis) -> Iterator[str]:
     yield from _fit_warnings(analysis)
     verdict = analysis.verdict
-    if not verdict.detected and verdict.best and verdict.gain > _HINT * verdict.needed:
+    if verdict.best and verdict.is_hinted:
         yield (
             f"Something at {_place(verdict.best.discs[0][:2], analysis)} scatters a little like a "
             "tunnel, but no more than this rock could. To settle it, log more views through that "

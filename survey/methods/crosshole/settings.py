@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from survey.methods.crosshole.plan_settings import FieldSettings
 from survey.settings import Parameter, Section
@@ -13,8 +13,6 @@ class Ground(Section):
 
     relative_permittivity: float = Field(ge=1)
     conductivity_s_m: float = Field(ge=0)
-    unevenness: float = Field(0.03, ge=0, le=0.2)
-    """For `plan`: the standard deviation of the permittivity, as a fraction of it."""
 
 
 class Target(Section):
@@ -22,8 +20,6 @@ class Target(Section):
 
     relative_permittivity: float = Field(1.0, ge=1)
     conductivity_s_m: float = Field(0.0, ge=0)
-    radius_m: float = Field(1.2, gt=0)
-    """For `plan` and guidance: the size looked for. It does not steer the fit."""
 
 
 class FitSettings(Section):
@@ -55,10 +51,31 @@ class FitSettings(Section):
         return self
 
 
+class DesignSettings(Section):
+    """What `plan` and guidance assume. None of it steers the fit."""
+
+    radius_m: float = Field(1.2, gt=0)
+    """Of the tunnel looked for."""
+    depths_m: tuple[NonNegativeFloat, NonNegativeFloat] | None = None
+    """The depths to search, if the file plans no views yet."""
+    unevenness: float = Field(0.03, ge=0, le=0.2)
+    """The standard deviation of the rock's permittivity, as a fraction of it."""
+    patch_m: float = Field(1.0, gt=0)
+    """The standard width of the Gaussian that smooths that unevenness."""
+    band_hz: tuple[PositiveFloat, PositiveFloat] = (10e6, 150e6)
+    gain_db: float | None = None
+    """Of amplifiers, cables and antennas. Unset, this and the noise come from `[simulation]`."""
+    noise_v_rthz: float | None = Field(None, ge=0)
+    supply_w: float = Field(60.0, gt=0)
+    """What the instruments draw from the battery."""
+    battery_wh: float = Field(600.0, gt=0)
+
+
 class CrossholeSettings(FieldSettings):
     ground: Ground
     target: Target = Target()
     fit: FitSettings = FitSettings()
+    design: DesignSettings = DesignSettings()
 
     @property
     def polarization(self) -> Literal["TE", "TM"]:

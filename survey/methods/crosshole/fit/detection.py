@@ -47,6 +47,11 @@ class Verdict:
         return self.gain > self.needed
 
     @property
+    def is_hinted(self) -> bool:
+        """Whether something falls only a little short of a detection."""
+        return _FAINT * self.needed < self.gain <= self.needed
+
+    @property
     def fit(self) -> Fit:
         return self.best if self.best and self.detected else self.empty
 

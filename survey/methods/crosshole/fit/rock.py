@@ -24,6 +24,7 @@ _LONGEST_PANEL_WAVELENGTHS = 26
 _MOST_TERMS = 22
 _STEEPEST_SLOPE = 2.0
 # The usual spectrum, which the fit rescales band by band. Wavenumbers are fractions of the wave's.
+_USUAL_UNEVENNESS = 0.04
 _KNEE = 0.25
 _BAND_WIDTH = 0.125
 
@@ -37,6 +38,9 @@ class _Variation:
     is_loss: bool
     bands: tuple[int, ...]
     """The variance that each `_BAND_WIDTH` of the spectrum is scaled by."""
+
+    def spectrum(self, terms: FloatArray) -> FloatArray:
+        return np.asarray(self.strength / (1 + (terms / _KNEE) ** 2) ** 2.5)
 
 
 _VARIATIONS = (
@@ -118,8 +122,8 @@ class Panel:
         secant = np.hypot(1, slope)
         k = self.readings.wavenumbers_per_m.real[self.readings.frequency[self.own], None]
         top_k, terms = 2 * np.pi / wavelength_m, self._terms(variation)
-        density = variation.strength * self._spacing_per_m / top_k / (span_m / wavelength_m)
-        spectrum = density * variation.slabs / (1 + (terms / _KNEE) ** 2) ** 2.5
+        density = self._spacing_per_m / top_k / (span_m / wavelength_m)
+        spectrum = density * variation.slabs * variation.spectrum(terms)
 
         def outer(by_slab: FloatArray, by_term: FloatArray) -> NDArray[np.float32]:
             return by_slab.astype(np.float32)[:, :, None] * by_term.astype(np.float32)
@@ -137,6 +141,21 @@ class Panel:
         return np.hstack([response * np.cos(phase), response * np.sin(phase)]).reshape(
             len(self.own), -1
         )
+
+
+def band_variances(unevenness: float, patch_m: float, wavelength_m: float) -> FloatArray:
+    """Return each band's variance, as a multiple of the usual, for rock of a stated unevenness.
+
+    The permittivity is taken to be white noise smoothed by a Gaussian, and the conductivity to
+    vary by the same fraction. Its part is left at the usual size for the usual rock.
+    """
+    permittivity = _VARIATIONS[0]
+    terms = (np.arange(len(permittivity.bands))[:, None] + [0.25, 0.75]) * _BAND_WIDTH
+    size = 2 * np.pi * patch_m / wavelength_m
+    spectrum = unevenness**2 * size**2 / (2 * np.pi) * np.exp(-((terms * size) ** 2))
+    variances = np.full(ROCK_BANDS, (unevenness / _USUAL_UNEVENNESS) ** 2)
+    variances[list(permittivity.bands)] = np.mean(spectrum / permittivity.spectrum(terms), axis=1)
+    return variances
 
 
 def split_into_panels(readings: Readings) -> list[Panel]:

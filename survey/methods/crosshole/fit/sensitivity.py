@@ -6,7 +6,6 @@ import numpy as np
 
 from models.arrays import ComplexArray, FloatArray
 from survey.methods.crosshole.fit.detection import ripple, threshold
-from survey.methods.crosshole.fit.noise import Noise
 from survey.methods.crosshole.fit.scan import Scan
 from survey.methods.crosshole.fit.search import trial_radii_m, trial_tunnel
 from survey.methods.crosshole.fit.solver import Fit, Problem
@@ -35,26 +34,28 @@ class Sensitivity:
         return float(self.z_m[first]), float(self.z_m[beyond - 1])
 
 
-def section_grid(problem: Problem) -> tuple[FloatArray, FloatArray, FloatArray]:
+def section_grid(
+    problem: Problem, columns: int = _COLUMNS, most_rows: int = _MOST_ROWS
+) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Return the along and z of a coarse grid between the antennas, and its places by row."""
     readings = problem.readings
     low_m, high_m = readings.antennas_m.min(axis=0), readings.antennas_m.max(axis=0)
-    rows = int(np.clip((high_m[1] - low_m[1]) / readings.wavelength_m * 1.3, 5, _MOST_ROWS))
+    rows = int(np.clip((high_m[1] - low_m[1]) / readings.wavelength_m * 1.3, 5, most_rows))
     margin_m = np.array([0, readings.wavelength_m / 2])
     along_m, z_m = (
         low + (np.arange(count) + 0.5) * (high - low) / count
         for low, high, count in zip(
-            low_m - margin_m, high_m + margin_m, (_COLUMNS, rows), strict=True
+            low_m - margin_m, high_m + margin_m, (columns, rows), strict=True
         )
     )
     return along_m, z_m, np.stack(np.meshgrid(along_m, z_m), axis=-1)
 
 
 def strengths(
-    problem: Problem, empty: Fit, noise: Noise, places_m: FloatArray, radii_m: list[float]
+    problem: Problem, empty: Fit, ripple_np: float, places_m: FloatArray, radii_m: list[float]
 ) -> FloatArray:
     """Return, by radius and place, the gain to expect of a tunnel over the gain needed."""
-    readings, field = problem.readings, problem.modelled(empty)
+    readings, field, noise = problem.readings, problem.modelled(empty), problem.noise(empty)
     scans = [
         Scan(readings.source_m[own], readings.receiver_m[own], places_m, complex(k))
         for own, k in zip(readings.by_frequency, readings.wavenumbers_per_m, strict=True)
@@ -70,13 +71,14 @@ def strengths(
             np.abs(field[:, None]) * (np.abs(ratio) - 1),
         )
         energies[row] = noise.energies(change)
-    return energies / (2 * _MARGIN * threshold(readings, ripple(readings, empty)))
+    return energies / (2 * _MARGIN * threshold(readings, ripple_np))
 
 
 def sensitivity(problem: Problem, empty: Fit) -> Sensitivity:
     along_m, z_m, places_m = section_grid(problem)
     radii_m = trial_radii_m(problem, problem.readings.wavelength_m, use_settings=False)
-    seen = strengths(problem, empty, problem.noise(empty), places_m.reshape(-1, 2), radii_m) > 1
+    ripple_np = ripple(problem.readings, empty)
+    seen = strengths(problem, empty, ripple_np, places_m.reshape(-1, 2), radii_m) > 1
     missed = np.count_nonzero(~np.logical_and.accumulate(seen[::-1]), axis=0)
     smallest_m = np.array([*radii_m, np.nan])[missed]
     return Sensitivity(along_m, z_m, smallest_m.reshape(places_m.shape[:2]))

@@ -1,0 +1,176 @@
+"""What a plan can expect in rock of a stated unevenness: signal, detection, error and time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr
+
+from daq.lockins.output_filter import OutputFilter
+from models.arrays import FloatArray
+from models.errors import ModelError
+from models.media import wavenumber_per_m
+from models.scattering.direct import direct_coupling
+from survey.methods.crosshole import plan
+from survey.methods.crosshole.crossings import roughness_factor
+from survey.methods.crosshole.fit.noise import BANDS, Levels
+from survey.methods.crosshole.fit.rock import ROCK_BANDS, band_variances
+from survey.methods.crosshole.fit.scatterer import Disc
+from survey.methods.crosshole.fit.sensitivity import strengths
+from survey.methods.crosshole.fit.solver import Problem
+from survey.methods.crosshole.forecast import Forecast, planned_table
+from survey.methods.crosshole.readings import read_sections
+from survey.methods.crosshole.settings import CrossholeSettings
+
+_MOST_READINGS = 1500
+# What first-order theory leaves unexplained: a floor, and a multiple of the ripple squared.
+_LEAST_MISFIT = 0.01
+_SECOND_ORDER = 0.7
+# The fit never believes that a band of the rock's spectrum is quite empty.
+_LEAST_VARIANCE = 0.1
+# How widely the gain in evidence varies from one site to the next, as a natural logarithm.
+_GAIN_SPREAD = 0.7
+_BY_HAND_S = 8.0
+_WINCH_START_S = 0.3
+_WINCH_SPEED_M_S = 0.5
+
+
+def wavelength_m(settings: CrossholeSettings, frequency_hz: float) -> float:
+    return 2 * np.pi / _wavenumber(settings, frequency_hz).real
+
+
+def _wavenumber(settings: CrossholeSettings, frequency_hz: float) -> complex:
+    ground = settings.ground
+    return wavenumber_per_m(frequency_hz, ground.relative_permittivity, ground.conductivity_s_m)
+
+
+def _output_filter(settings: CrossholeSettings) -> OutputFilter:
+    acquisition = settings.acquisition
+    return OutputFilter(acquisition.time_constant_s, acquisition.slope_db_octave // 6)
+
+
+def noise_v(settings: CrossholeSettings) -> float:
+    """Return the standard deviation of each quadrature of one averaged reading."""
+    density = settings.design.noise_v_rthz
+    density = settings.simulation.noise_v_rthz if density is None else density
+    bandwidth_hz = _output_filter(settings).noise_bandwidth_hz / settings.acquisition.averages
+    return float(max(density * np.sqrt(bandwidth_hz), 1e-15))
+
+
+def signal_v(settings: CrossholeSettings, offset_m: FloatArray, frequency_hz: float) -> FloatArray:
+    """Return the direct wave's level between upright antennas, (..., 3) apart."""
+    gain_db = settings.design.gain_db
+    gain = 10 ** ((settings.simulation.gain_db if gain_db is None else gain_db) / 20)
+    coupling = direct_coupling(offset_m, _wavenumber(settings, frequency_hz))
+    return np.asarray(np.maximum(settings.radio.level_v * gain * np.abs(coupling), 1e-30))
+
+
+def duration_s(settings: CrossholeSettings, traverses: Sequence[plan.Traverse]) -> float:
+    """Return the time to move the probes and measure, from the collars and back."""
+    filtering = _output_filter(settings)
+    apart_s = 1 / (2 * filtering.noise_bandwidth_hz)
+    reading_s = filtering.settling_s(1e-3) + (settings.acquisition.averages - 1) * apart_s
+    total_s, at_m = 0.0, np.zeros(2)
+    for traverse in traverses:
+        holes = [settings.holes[name] for name in traverse.holes]
+        winches = [settings.instruments.get(hole.winch or "") for hole in holes]
+        speed_m_s = min(
+            float(winch.options.get("max_speed_m_s", _WINCH_SPEED_M_S))
+            if winch
+            else _WINCH_SPEED_M_S
+            for winch in winches
+        )
+        depths_m, passes = traverse.depths_m, len(traverse.frequencies_hz)
+        run_m = np.ptp(depths_m, axis=0).max()
+        total_s += np.abs(depths_m[0] - at_m).max() / speed_m_s
+        if traverse.continuous:
+            total_s += passes * run_m / settings.plan.speed_m_s + (passes - 1) * run_m / speed_m_s
+        else:
+            stop_s = (_WINCH_START_S if all(winches) else _BY_HAND_S) + passes * reading_s
+            total_s += run_m / speed_m_s + len(depths_m) * stop_s
+        at_m = depths_m[-1]
+    return float(total_s + at_m.max() / speed_m_s)
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """For the longest-logged section of a plan, or for the middle of one that is very deep."""
+
+    settings: CrossholeSettings
+    traverses: Sequence[plan.Traverse]
+
+    @cached_property
+    def problem(self) -> Problem:
+        views = [self._thinned(traverse) for traverse in self.traverses]
+        table = planned_table(views, has_phase=self.settings.fit.use_phase)
+        middle_m = (table.numbers("tx_depth_m") + table.numbers("rx_depth_m")) / 2
+        nearest = np.argsort(np.abs(middle_m - np.median(middle_m)), kind="stable")
+        sections = read_sections(table.select(np.sort(nearest[:_MOST_READINGS])), self.settings)
+        return Problem(max(sections, key=len), self.settings)
+
+    def _thinned(self, traverse: plan.Traverse) -> plan.Traverse:
+        finest_m = wavelength_m(self.settings, max(traverse.frequencies_hz)) / 16
+        stride = int(finest_m / (traverse.step_m() or finest_m)) + 1
+        return replace(traverse, depths_m=traverse.depths_m[::stride])
+
+    @cached_property
+    def signals_v(self) -> FloatArray:
+        readings = self.problem.readings
+        offset_m = readings.plane.place(readings.receiver_m) - readings.plane.place(
+            readings.source_m
+        )
+        signals_v = np.empty(len(readings))
+        for own, frequency_hz in zip(readings.by_frequency, readings.frequencies_hz, strict=True):
+            signals_v[own] = signal_v(self.settings, offset_m[own], frequency_hz)
+        return signals_v
+
+    @cached_property
+    def _variances(self) -> FloatArray:
+        design, variances = self.settings.design, np.ones(BANDS)
+        wavelength_m = self.problem.readings.wavelength_m
+        variances[:ROCK_BANDS] = band_variances(design.unevenness, design.patch_m, wavelength_m)
+        return variances
+
+    @cached_property
+    def ripple_np(self) -> float:
+        power = 0.0
+        for panel in self.problem.panels:
+            levels = panel.direct.real - panel.direct.real.mean(axis=0)
+            power += float(np.sum(levels**2 @ self._variances[panel.bands]))
+        return float(np.sqrt(power / len(self.problem.readings)))
+
+    @cached_property
+    def forecast(self) -> Forecast:
+        readings = self.problem.readings
+        receiver = (
+            noise_v(self.settings) / self.signals_v / np.sqrt(np.bincount(readings.reading_of_row))
+        )
+        unexplained = np.hypot(_LEAST_MISFIT, _SECOND_ORDER * self.ripple_np**2)
+        noise_sd = np.minimum(np.hypot(receiver, unexplained), 1e3)
+        return Forecast(
+            self.problem, Levels(np.maximum(self._variances, _LEAST_VARIANCE), noise_sd)
+        )
+
+    def margins(self, places_m: FloatArray, sizes: Sequence[float]) -> FloatArray:
+        """Return evidence expected over evidence needed, by fraction of the radius and by place."""
+        radii_m = [size * self.settings.design.radius_m for size in sizes]
+        found = strengths(
+            self.problem, self.forecast.supposing(), self.ripple_np, places_m, radii_m
+        )
+        return np.maximum(found, 1e-9)
+
+    def detection_probability(self, places_m: FloatArray) -> FloatArray:
+        return np.asarray(ndtr(np.log(self.margins(places_m, [1.0])[0]) / _GAIN_SPREAD))
+
+    def error_m(self, along_m: float, z_m: float) -> FloatArray:
+        """Return the root mean square error along the section and in depth, or NaN in a hole."""
+        try:
+            sd_m = self.forecast.sd_m(Disc(along_m, z_m, self.settings.design.radius_m))
+        except ModelError:
+            return np.full(2, np.nan)
+        return roughness_factor(self.ripple_np) * sd_m
+
+    @cached_property
+    def middle_m(self) -> FloatArray:
+        return np.asarray(np.median(self.problem.readings.middle_m, axis=0))
