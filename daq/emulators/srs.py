@@ -128,6 +128,7 @@ class SrsEmulator(PanelEmulator):
     def _take_status(self, bit: Sequence[str]) -> int:
         reply = _bit_or_byte(self.status(self.latched), bit)
         self.latched = {c for c in self.latched if bit and self.condition_bits[c] != int(bit[0])}
+        self.latched |= self.conditions
         return reply
 
 

@@ -40,7 +40,7 @@ class LockIn(TextDriver[OptionsT]):
         raise NotImplementedError
 
     def take_flags(self) -> set[str]:
-        """Return what has been wrong since the last call."""
+        """Return what has been wrong since the last call, up to the last value read."""
         raise NotImplementedError
 
     def read_frequency_hz(self) -> float:
@@ -113,7 +113,7 @@ class LockIn(TextDriver[OptionsT]):
         return True
 
     def confirm_unchanged(self, thoroughly: bool = True) -> None:
-        # The evidence of a restart clears when read, so a lost reply must count as one too.
+        # Should the check itself fail, the state is in doubt too.
         setup, self.setup = self.setup, None
         if change := self.find_change(thoroughly):
             raise LinkError(

@@ -65,12 +65,11 @@ class _Attempt:
         """Wait, and take the first round. A null after a strong signal needs a longer wait."""
         waited_s = 0.0
         while (needed_s := self._filter.settling_s(self._step_left_over())) > 1.01 * waited_s:
-            self._clock.sleep(needed_s - waited_s, "settling")
+            self._start_after(needed_s - waited_s)
             waited_s = needed_s
-            for lock_in in self._lock_ins:
-                lock_in.take_flags()
-            self._rounds, self._flags = [], [set() for _ in self._lock_ins]
-            self._take_round()
+        if any(self._flags):
+            # Status bits latch, so these may date from before the wait.
+            self._start_after(self._filter.time_constant_s)
         for lock_in, level_v in zip(self._lock_ins, self._levels_v(), strict=True):
             lock_in.previous_v = level_v
 
@@ -118,6 +117,11 @@ class _Attempt:
                 )
             )
         return measurements
+
+    def _start_after(self, wait_s: float) -> None:
+        self._clock.sleep(wait_s, "settling")
+        self._rounds, self._flags = [], [set() for _ in self._lock_ins]
+        self._take_round()
 
     def _sampled(self, rounds: int) -> Samples:
         for number in range(len(self._rounds), rounds):

@@ -2,7 +2,7 @@
 
 import re
 
-from daq.driver import DriverContext, parse_numbers
+from daq.driver import DriverContext, parse_integer, parse_numbers
 from daq.lockins.commercial import CommercialLockIn, LockInOptions
 from daq.lockins.dialects import SRS_DIALECTS
 from daq.lockins.reading import OVERLOAD
@@ -23,7 +23,7 @@ class SrsLockIn(CommercialLockIn[LockInOptions]):
         super().__init__(context)
         expected = context.profile.facts_as(SrsFacts).model
         self.dialect = SRS_DIALECTS.get(expected, SRS_DIALECTS["SR830"])
-        self._unreported: set[str] = set()
+        self._status = self._events = self._polls = 0
 
     def identify(self) -> str:
         if self.link.kind != "visa":
@@ -39,29 +39,50 @@ class SrsLockIn(CommercialLockIn[LockInOptions]):
 
     def forget_events(self) -> None:
         self.ask_integer("*ESR?")
+        self._events = 0
 
     def read_value_v(self) -> complex:
         """R serves as a checksum on X and Y, which a lost byte can leave well formed."""
-        x_v, y_v, r_v = self.ask(
-            self.dialect.value_query, lambda reply: parse_numbers(reply, 3), "X, Y and R"
-        )
-        value_v = complex(x_v, y_v)
-        # R is computed a little apart from X and Y, and the output moves meanwhile.
-        slack = 1e-3 + 2e-3 / self.output_filter.time_constant_s
-        if abs(abs(value_v) - r_v) > slack * max(self.range_v, r_v):
-            self._unreported = self.take_flags()
-            if OVERLOAD not in self._unreported:
+        with self.exchange():
+            x_v, y_v, r_v = self._poll()
+            value_v = complex(x_v, y_v)
+            # R is computed a little apart from X and Y, and the output moves meanwhile.
+            slack = 1e-3 + 2e-3 / self.output_filter.time_constant_s
+            is_consistent = abs(abs(value_v) - r_v) <= slack * max(self.range_v, r_v)
+            if not is_consistent and OVERLOAD not in self.flags_in(self._status):
                 raise self.link.bad_reply(f"{x_v:g},{y_v:g},{r_v:g}", "X, Y and R that agree")
-        return value_v
+            return value_v
 
     def take_flags(self) -> set[str]:
-        flags, self._unreported = self._unreported, set()
-        return flags | self.flags_in(self.ask_integer("LIAS?"))
+        status, self._status = self._status, 0
+        return self.flags_in(status)
 
     def find_change(self, thoroughly: bool) -> str | None:
-        events = self.ask_integer("*ESR?")
+        events, self._events = self._events, 0
         if events & _POWER_ON:
             return "has been switched off and on"
         if events & _KEY_PRESSED or (thoroughly and not self.dialect.reports_key_presses):
             return self.find_changed_setting(thoroughly=True)
         return None
+
+    def _poll(self) -> list[float]:
+        """Fetch the output and both status bytes in one round trip.
+
+        Every other poll has an extra query in front, so that no reply can pass for the next.
+        """
+        self._polls += 1
+        queries = ["*ESR?"] * (self._polls % 2) + [self.dialect.value_query, "LIAS?", "*ESR?"]
+        # Reading clears the events. If the reply is lost, the settings have to be checked.
+        earlier_events, self._events = self._events, self._events | _KEY_PRESSED
+        replies = self.converse(";".join(queries)).split(";")
+        while len(replies) < len(queries):
+            replies += self.link.read_line().split(";")
+        try:
+            answers = list(zip(queries, replies, strict=True))
+            values_v, status = parse_numbers(replies[-3], 3), parse_integer(replies[-2])
+            for events in (parse_integer(reply) for query, reply in answers if query == "*ESR?"):
+                earlier_events |= events
+        except ValueError as error:
+            raise self.link.bad_reply(";".join(replies), "X, Y, R and its status") from error
+        self._status, self._events = self._status | status, earlier_events
+        return values_v

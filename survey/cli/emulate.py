@@ -31,7 +31,10 @@ def command(
     level: Annotated[
         float, typer.Option("--signal", help="The steady input: RMS volts, a ratio, or metres.")
     ] = 1e-3,
-    phase: Annotated[float, typer.Option(help="Its phase in degrees.")] = 30.0,
+    phase: Annotated[
+        float | None,
+        typer.Option(help="Its phase in degrees. Default: 30 for a lock-in, or else 0."),
+    ] = None,
     noise: Annotated[
         float, typer.Option(min=0, help="Noise; for a lock-in, volts per root hertz.")
     ] = 0.0,
@@ -47,6 +50,7 @@ def command(
 ) -> None:
     """Serve one emulated instrument until Ctrl-C. Prints its port once it is listening."""
     from daq.clock import WallClock
+    from daq.emulators.receiver import ReceiverEmulator
     from daq.emulators.server import PtyServer, TcpServer
     from daq.registry import make_emulator
 
@@ -58,9 +62,11 @@ def command(
             "Give a model and either --tcp PORT or --pty, as in: emsurvey emulate sr830 --tcp "
             "5025. --list shows the models."
         )
-    if not all(map(math.isfinite, (level, phase, noise))):
+    if not all(map(math.isfinite, (level, phase or 0.0, noise))):
         raise InputError("--signal, --phase and --noise must be finite. Give plain numbers.")
     emulator = make_emulator(model, WallClock(), seed)
+    if phase is None:
+        phase = 30.0 if isinstance(emulator, ReceiverEmulator) else 0.0
     emulator.set_steady_signal(cmath.rect(level, math.radians(phase)), noise)
     for description in fault or ():
         _inject(emulator, description)

@@ -113,9 +113,32 @@ def test_replies_routed_to_gpib_by_a_restart_are_called_back(workbench, model, l
     wired.emulator.power_cycle()
     with wired.impatient(), pytest.raises(LinkError, match="No reply"):
         wired.driver.measure()
-    with pytest.raises(LinkError, match="switched off and on"):
+    with pytest.raises(LinkError, match="now has"):
         wired.driver.measure()
     assert_recovers(wired, model)
+
+
+def test_a_restart_that_keeps_every_setting_is_noticed_too(workbench):
+    wired = workbench.lock_in()
+    kept = dict(wired.emulator.values)
+    wired.emulator.power_cycle()
+    wired.emulator.values = kept
+    with pytest.raises(LinkError, match="switched off and on"):
+        wired.driver.measure()
+
+
+def test_an_instrument_that_answers_with_its_previous_answer_gives_no_reading(workbench):
+    wired = workbench.lock_in("sr860")
+    answer, held = wired.emulator.answer, []
+
+    def one_behind(command):
+        held.append(answer(command))
+        return held[max(len(held) - 2, 0)]
+
+    wired.emulator.answer = one_behind
+    wired.driver.sample()
+    with wired.impatient(), pytest.raises(LinkError):
+        wired.driver.sample()
 
 
 def test_a_restart_is_not_forgotten_when_the_reply_that_shows_it_is_lost(workbench):
