@@ -40,7 +40,7 @@ def test_a_reply_that_is_not_whole_in_time_is_no_reading(workbench, model, link,
 @every_model
 def test_a_late_reply_is_not_taken_for_the_next_one(workbench, model, link):
     wired = workbench.lock_in(model, link)
-    wired.emulator.inject("late", VALUE_QUERIES[model], delay_s=0.25)
+    wired.emulator.inject("late", VALUE_QUERIES[model], delay_s=0.7)
     with wired.impatient(0.05), pytest.raises(LinkError):
         wired.driver.sample()
     wired.emulator.clear_faults()
@@ -170,7 +170,7 @@ def test_a_setting_that_is_lost_on_the_way_is_noticed(workbench, command):
 def test_a_late_identity_and_an_unread_reply_do_not_shift_later_answers(workbench, link):
     wired = workbench.lock_in("sr830", link)
     wired.driver.link.write("*OPC?")
-    wired.emulator.inject("late", "*IDN", delay_s=0.2)
+    wired.emulator.inject("late", "*IDN", delay_s=0.7)
     with wired.impatient(0.05), pytest.raises(LinkError):
         wired.driver.connect()
     assert_recovers(wired, "sr830")

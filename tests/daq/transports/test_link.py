@@ -182,7 +182,7 @@ def test_a_generator_is_driven_through_pyvisa(workbench):
 
     source = workbench.driver("keysight-33500b", server.port, wire_log=ThroughVisa())
     source.connect()
-    server.emulator.inject("late", "*OPC", delay_s=0.3)
+    server.emulator.inject("late", "*OPC", delay_s=0.7)
     with pytest.raises(LinkError, match="No reply"):
         source.ask("*OPC?", str, timeout_s=0.05)
     assert source.ask_number("FREQ?") == 1000
