@@ -20,8 +20,6 @@ from models.scattering.circle import Polarization
 from models.scattering.layer_potentials import layer_potentials
 from models.scattering.outline import Nodes, Outline
 
-# A body is opaque when a wave loses this much on the way to its middle.
-_OPAQUE_NEPERS = 18.0
 _MOST_NODES = 2000
 _NODES_A_WAVELENGTH = 5.0
 _FEWEST_A_PIECE = 12
@@ -34,11 +32,13 @@ class Body:
     outline: Outline
     wavenumber_per_m: complex
     within: tuple["Body", ...] = ()
+    opaque_nepers: float = 18.0
+    """If a wave loses more than this on the way to its middle, it has a surface impedance."""
 
     @property
     def is_opaque(self) -> bool:
         middle_m = 2 * self.outline.area_m2 / self.outline.perimeter_m
-        return not self.within and -self.wavenumber_per_m.imag * middle_m > _OPAQUE_NEPERS
+        return not self.within and -self.wavenumber_per_m.imag * middle_m > self.opaque_nepers
 
 
 @dataclass(frozen=True)
@@ -185,6 +185,8 @@ def _gap_m(one: Outline, other: Outline) -> float:
 
 
 def _check_placement(siblings: Sequence[Body], enclosing: Body | None) -> None:
+    if (len(siblings) < 2 and enclosing is None) or not siblings:
+        return
     points_m = [b.outline.nodes(b.outline.perimeter_m / 200, 8).point_m for b in siblings]
     if enclosing and not all(
         enclosing.outline.contains(point_m).all() and _gap_m(enclosing.outline, body.outline) > 0

@@ -3,6 +3,7 @@
 The unknowns are the field at each node and its flux: the outward slope times the node's length.
 """
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -65,27 +66,24 @@ def _cylinder_functions(k: complex, range_m: FloatArray) -> list[ComplexArray]:
     """
     upper = np.triu_indices(len(range_m))
     size = abs(k) * range_m[upper]
-    heading = k / abs(k)
-
-    # Logarithmic near the singularity and linear where the functions oscillate.
-    def stretch(value: FloatArray) -> FloatArray:
-        return np.log(value) + value
-
-    ends = stretch(np.array([size.min(), size.max()])) + np.array([-0.1, 0.1])
-    knots = np.arange(ends[0], ends[1] + 0.04, 0.04)
-    z = special.wrightomega(knots).real * heading
-    faded = np.exp(np.abs(z.imag) - (z.imag / _FADE_NEPERS) ** 8)
-    table = [
-        special.hankel2(0, z),
-        special.hankel2(1, z) * np.abs(z),
-        special.jve(0, z) * faded,
-        special.jve(1, z) * faded,
-    ]
-    values = CubicSpline(knots, np.transpose(table))(stretch(size))
+    place = np.log(size) + size
+    span = 4 * math.floor(place.min() / 4), 4 * math.ceil(place.max() / 4 + 1e-9)
+    values = _table(k / abs(k), *span)(place)
     values[:, 1] /= size
     full = np.empty((4, *range_m.shape), complex)
     full[:, upper[0], upper[1]] = full[:, upper[1], upper[0]] = values.T
     return list(full)
+
+
+@lru_cache(maxsize=64)
+def _table(heading: complex, first: int, last: int) -> CubicSpline:
+    """Tabulate against ln|z| + |z|, which suits both the singularity and the oscillation."""
+    knots = np.arange(first - 0.08, last + 0.1, 0.04)
+    z = special.wrightomega(knots).real * heading
+    faded = np.exp(np.abs(z.imag) - (z.imag / _FADE_NEPERS) ** 8)
+    outgoing = special.hankel2(0, z), special.hankel2(1, z) * np.abs(z)
+    regular = special.jve(0, z) * faded, special.jve(1, z) * faded
+    return CubicSpline(knots, np.transpose([*outgoing, *regular]))
 
 
 @lru_cache(maxsize=32)

@@ -7,6 +7,7 @@ centred on the middle of their bounding box.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -97,11 +98,11 @@ class Outline:
         ]
         return np.concatenate([*parts, parts[0][:1]]) + self.shift_m
 
-    @property
+    @cached_property
     def area_m2(self) -> float:
         return _signed_area_m2(self.corners_m())
 
-    @property
+    @cached_property
     def perimeter_m(self) -> float:
         return float(np.abs(np.diff(self.corners_m())).sum())
 

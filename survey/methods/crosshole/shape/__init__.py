@@ -1,0 +1,1 @@
+"""After the circle: the shape, fill and bearing of a tunnel."""

@@ -1,0 +1,149 @@
+"""What the rival tunnels say together: a position, a size and how sure the shape is."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import softmax
+
+from models.arrays import FloatArray
+from models.errors import ModelError
+from survey.methods.crosshole.crossings import estimates, interval, widening
+from survey.methods.crosshole.fit.noise import OUTLINE_BAND
+from survey.methods.crosshole.fit.scatterer import Disc
+from survey.methods.crosshole.fit.solver import Fit, Problem
+from survey.methods.crosshole.shape import wording
+from survey.methods.crosshole.shape.fills import is_stated
+from survey.methods.crosshole.shape.nearest import narrowed
+from survey.methods.crosshole.shape.rivals import Rival, fit_rivals
+from survey.methods.crosshole.shape.scatterers import FILL_NAMES, ROUND, SKEWED, outline_of, sides_m
+
+# The noise model is only approximate, so differences of evidence count for half.
+_TEMPER = 0.5
+_SURE = 0.95
+# The right outline leaves a variance well under this.
+_ILL_FITTING = 2.5
+# How far a size is out, as a share of it, for each unit of that variance.
+_SIZE_DOUBT = 0.05
+_FOLLOWING_ROUNDS = 4
+_MOST_FREQUENCIES_FOLLOWED = 12
+_WIDEST_TUNNEL_WAVELENGTHS = 5
+
+
+@dataclass(frozen=True)
+class Refinement:
+    fit: Fit
+    """Of the likeliest tunnel."""
+    centre_m: FloatArray
+    """Along and z of the middle of the outline, averaged over the rivals by their probability."""
+    covariance_m2: FloatArray
+    """Includes the rivals' disagreement, but is not widened."""
+    outline_m: FloatArray
+    """(n, 2): the likeliest tunnel where the section cuts it."""
+    parameters: Mapping[str, Any]
+    findings: Sequence[str]
+
+
+def refine(problem: Problem, circle: Fit) -> Refinement:
+    """Replace one fitted circle by the tunnels that the readings allow."""
+    part = narrowed(problem, circle.discs[0])
+    rivals = fit_rivals(part, circle if part is problem else part.follow(circle, _FOLLOWING_ROUNDS))
+    weights = softmax(_TEMPER * np.array([rival.log_odds for rival in rivals]))
+    mean, covariance = _mixed([_measures(rival) for rival in rivals], weights)
+    best, factor = rivals[0].fit, widening(part, rivals[0].fit)
+    misfit = float(best.levels.variances[OUTLINE_BAND])
+
+    chances = _chances(rivals, weights)
+    likeliest = next(rival for rival in rivals if rival.name == next(iter(chances)))
+    is_sure = chances[likeliest.name] >= _SURE and misfit < _ILL_FITTING
+    parameters: dict[str, Any] = {
+        "shape": likeliest.name if is_sure else None,
+        "shape_probabilities": {shape: round(chance, 3) for shape, chance in chances.items()},
+    }
+    for index, name in enumerate(("width_m", "height_m", "radius_m"), start=2):
+        size_m = float(mean[index])
+        sd_m = math.hypot(factor * covariance[index, index] ** 0.5, _SIZE_DOUBT * misfit * size_m)
+        parameters |= {name: size_m, f"{name}_ci95": interval(size_m, sd_m, 0)}
+    findings = [wording.shape(chances, parameters, part, fits_well=misfit < _ILL_FITTING)]
+
+    freed = [rival.fit for rival in rivals if rival.fill.ranges]
+    is_overruled = weights @ [bool(rival.fill.ranges) for rival in rivals] >= _SURE
+    if freed and (is_overruled or not is_stated(problem.settings)):
+        parameters |= estimates(freed[0], factor, FILL_NAMES)
+    if is_overruled:
+        findings.append(wording.fill(freed[0], problem))
+    if likeliest.name == SKEWED and chances[SKEWED] >= _SURE:
+        parameters |= _bearing(likeliest.fit, factor, problem)
+        findings.append(wording.bearing(parameters))
+    if part is not problem:
+        few = len(problem.readings.frequencies_hz) <= _MOST_FREQUENCIES_FOLLOWED
+        best = problem.follow(best, _FOLLOWING_ROUNDS) if few else circle
+        findings.append(wording.narrowing(part, problem))
+    outline_m = mean[:2] + _outline_m(likeliest)
+    return Refinement(best, mean[:2], covariance[:2, :2], outline_m, parameters, findings)
+
+
+def as_one_tunnel(problem: Problem, pair: Fit) -> Refinement | None:
+    """Return one tunnel, if it explains the readings as well as two circles do.
+
+    The roof and the floor of a large tunnel each diffract, and can pass for two small ones.
+    """
+    first, second = np.array(pair.discs)
+    apart_m = math.dist(first[:2], second[:2])
+    if apart_m > _WIDEST_TUNNEL_WAVELENGTHS * problem.readings.wavelength_m:
+        return None
+    between = Disc._make([*((first + second)[:2] / 2).tolist(), apart_m / 2])
+    try:
+        one = refine(problem, problem.solve(problem.circles(between), rock=pair.values))
+    except ModelError:
+        return None
+    return one if one.fit.log_evidence >= pair.log_evidence else None
+
+
+def _chances(rivals: Sequence[Rival], weights: FloatArray) -> dict[str, float]:
+    """Return each shape's probability, likeliest first."""
+    names = dict.fromkeys(rival.name for rival in rivals)
+    chances = {name: float(weights @ [rival.name == name for rival in rivals]) for name in names}
+    return dict(sorted(chances.items(), key=lambda item: -item[1]))
+
+
+def _measures(rival: Rival) -> tuple[FloatArray, FloatArray]:
+    """Return along, z, width, height and the radius of equal area, with their covariance."""
+    values = rival.fit.values
+    radius_m = values["radius_m"]
+    sides = np.array([2 * radius_m] * 2)
+    if "log_aspect" in values:
+        sides = np.array(sides_m(rival.shape, radius_m, values["log_aspect"]))
+    slopes = np.zeros((5, 4))
+    slopes[0, 0] = slopes[1, 1] = slopes[4, 2] = 1
+    slopes[2:4, 2], slopes[2:4, 3] = sides / radius_m, sides * (-0.5, 0.5)
+    covariance = rival.fit.covariance_of("along_m", "z_m", "radius_m", "log_aspect")
+    mean = np.array([values["along_m"], values["z_m"], *sides, radius_m])
+    return mean, slopes @ covariance @ slopes.T
+
+
+def _mixed(
+    parts: Sequence[tuple[FloatArray, FloatArray]], weights: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    means, covariances = (np.array(column) for column in zip(*parts, strict=True))
+    mean = means[0] + weights @ (means - means[0])
+    between = (means - mean).T * weights @ (means - mean)
+    return mean, np.tensordot(weights, covariances, 1) + between
+
+
+def _outline_m(rival: Rival) -> FloatArray:
+    values = rival.fit.values
+    shape = "elliptical" if rival.shape in (ROUND, SKEWED) else rival.shape
+    corner_m = outline_of(shape, values["radius_m"], values.get("log_aspect", 0.0)).corners_m()
+    stretch = 1 / math.cos(math.radians(values.get("skew_deg", 0.0)))
+    return np.column_stack([stretch * corner_m.real, corner_m.imag])
+
+
+def _bearing(fit: Fit, factor: float, problem: Problem) -> dict[str, Any]:
+    skew_deg, square_deg = fit.values["skew_deg"], problem.readings.plane.azimuth_deg + 90
+    return {
+        **estimates(fit, factor, ["skew_deg"]),
+        "possible_bearings_deg": sorted((square_deg + side * skew_deg) % 180 for side in (-1, 1)),
+    }
