@@ -8,7 +8,7 @@ Neither has false resonances. Time factor exp(+i omega t).
 import cmath
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -34,6 +34,10 @@ class Body:
     within: tuple["Body", ...] = ()
     opaque_nepers: float = 18.0
     """If a wave loses more than this on the way to its middle, it has a surface impedance."""
+
+    def moved(self, along_m: float, up_m: float) -> "Body":
+        within = tuple(body.moved(along_m, up_m) for body in self.within)
+        return replace(self, outline=self.outline.moved(along_m, up_m), within=within)
 
     @property
     def is_opaque(self) -> bool:
@@ -65,7 +69,7 @@ class BoundarySolver:
         polarization: Polarization,
         fineness: float = 1.0,
     ) -> None:
-        self.wavenumber_per_m = rock_wavenumber_per_m
+        self.bodies, self.wavenumber_per_m = bodies, rock_wavenumber_per_m
         self._polarization = polarization
         self._walls = _lay_walls(bodies, rock_wavenumber_per_m, fineness)
         outer = [wall for wall in self._walls if wall.parent is None]

@@ -103,30 +103,21 @@ def cluster_ratio(
     return np.asarray(1 + scattered / scaled_hankel2_orders(0, k * range_m)[0]).reshape(shape)
 
 
-def near_ratio(
-    source_m: ArrayLike,
-    receiver_m: ArrayLike,
-    bodies: Sequence[Body],
-    rock_wavenumber_per_m: complex,
-    polarization: Polarization,
-    *,
-    fineness: float = 1.0,
-) -> ComplexArray:
+def near_ratio(source_m: ArrayLike, receiver_m: ArrayLike, solver: BoundarySolver) -> ComplexArray:
     """Return the total over the direct field by integrating round the walls for each antenna.
 
     Slower than a scattering matrix, but it holds for any antenna two node spacings into the rock.
     """
-    k = rock_wavenumber_per_m
+    k = solver.wavenumber_per_m
     source, receiver, shape = paired_points(source_m, receiver_m)
     if np.any(source == receiver):
         raise GeometryError("A receiver is on the source. Check the antenna positions.")
-    solver = BoundarySolver(bodies, k, polarization, fineness)
     normal_m = solver.nodes.normal_m[:, None]
 
     def line_source(end_m: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
         apart_m = solver.nodes.point_m[:, None] - end_m
         away_m = np.abs(apart_m)
-        inside = any(body.outline.contains(end_m).any() for body in bodies)
+        inside = any(body.outline.contains(end_m).any() for body in solver.bodies)
         if inside or np.any(away_m < 2 * np.abs(normal_m)):
             raise GeometryError(
                 "An antenna is inside a tunnel or almost on its wall. "

@@ -221,7 +221,7 @@ def _answer(
         travel = np.exp(log_travel - 1j * radial * (range_m - radius_m))
         waves = both_signs(orders, _heading(receiver_m), travel)
         return _vectors(outgoing, waves, axial, radial, k, (1, 1))
-    inner = np.sqrt(tunnel.fill_wavenumber_per_m**2 - axial**2, dtype=complex)
+    inner = np.sqrt(tunnel.fill_wavenumber_per_m**2 - axial**2)
     order = np.arange(max_order + 2)[:, None, None]
     travel = np.exp(log_travel + np.abs(inner.imag) * (range_m - radius_m))
     waves = both_signs(special.jve(order, inner * range_m), _heading(receiver_m), travel)
@@ -246,7 +246,7 @@ def _wall_response(
     k, radius_m = tunnel.rock_wavenumber_per_m, tunnel.radius_m
     max_order = incident.shape[1] // 2
     order = np.arange(-max_order, max_order + 1)[:, None, None]
-    size, level = radial * radius_m, np.abs(order[:, 0, 0])
+    size, level = np.asarray(radial * radius_m, complex), np.abs(order[:, 0, 0])
     hankel = scaled_hankel2_orders(max_order + 1, size)
     # Radial slopes over the value and the radial wavenumber squared.
     outgoing_slope = (np.abs(order) / size - (hankel[1:] / hankel[:-1])[level]) / radial
@@ -258,8 +258,10 @@ def _wall_response(
         on_wall = -drive / outgoing_slope
         on_wall[0 if dipole == "electric" else 1] = 0
     else:
-        inner = np.sqrt(tunnel.fill_wavenumber_per_m**2 - axial**2, dtype=complex)
-        inner_slope = _regular_slopes(max_order, inner * radius_m)[level] / inner
+        inner = np.sqrt(tunnel.fill_wavenumber_per_m**2 - axial**2)
+        inner_slope = (
+            _regular_slopes(max_order, np.asarray(inner * radius_m, complex))[level] / inner
+        )
         own, other = (c * inner_slope - outgoing_slope for c in _fill_constants(tunnel, dipole))
         twist = 1j * order * axial / (k * radius_m) * (radial**-2 - inner**-2)
         on_wall = np.array([other * drive[0] + twist * drive[1], own * drive[1] - twist * drive[0]])

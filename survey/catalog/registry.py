@@ -18,6 +18,7 @@ _FAMILIES = {
     "pulses": "Pulses",
     "obstacles": "Obstacles to a buried loop",
     "line_obstacles": "Obstacles to a cable",
+    "scattering": "Tunnels between boreholes",
     "guided": "Guided waves",
 }
 

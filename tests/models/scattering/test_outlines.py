@@ -4,7 +4,7 @@ from scipy import special
 
 from models.errors import GeometryError, ModelError
 from models.media import wavenumber_per_m
-from models.scattering.boundary import Body
+from models.scattering.boundary import Body, BoundarySolver
 from models.scattering.circle import METAL, CircularTunnel, line_source_ratio
 from models.scattering.fresnel import strip_ratio
 from models.scattering.matrix import cluster_ratio, near_ratio, scattering_matrix
@@ -42,7 +42,7 @@ def test_metal_has_no_false_resonance(polarization):
     radius_m = special.jn_zeros(0, 2)[1] / DRY_ROCK.real
     tunnel = CircularTunnel(radius_m, DRY_ROCK, METAL, polarization)
     body = Body(elliptical(2 * radius_m, 2 * radius_m), METAL)
-    ratio = near_ratio(SOURCES, RECEIVERS, [body], DRY_ROCK, polarization, fineness=1.5)
+    ratio = near_ratio(SOURCES, RECEIVERS, BoundarySolver([body], DRY_ROCK, polarization, 1.5))
     assert np.abs(ratio - line_source_ratio(SOURCES, RECEIVERS, tunnel)).max() < 1e-6
 
 
@@ -121,7 +121,7 @@ def test_two_matrices_with_their_echoes_match_one_solution_of_both_walls(polariz
     outlines, centres = [arched(1.5, 2.4), rectangular(2, 1)], [(-2.0, 1.0), (1.5, -1.5)]
     matrices = [scattering_matrix(Body(o, AIR), ROCK, polarization, fineness=2) for o in outlines]
     bodies = [Body(o.moved(*centre), AIR) for o, centre in zip(outlines, centres, strict=True)]
-    together = near_ratio(SOURCES, RECEIVERS, bodies, ROCK, polarization, fineness=2)
+    together = near_ratio(SOURCES, RECEIVERS, BoundarySolver(bodies, ROCK, polarization, 2))
     assert np.abs(cluster_ratio(SOURCES, RECEIVERS, matrices, centres) - together).max() < 1e-4
 
 
@@ -146,13 +146,13 @@ def test_an_impossible_polygon_is_refused(corners):
 def test_impossible_arrangements_are_refused():
     tunnel = Body(arched(1.5, 2.4), AIR)
     with pytest.raises(GeometryError, match="overlap"):
-        near_ratio(SOURCES, RECEIVERS, [tunnel, Body(arched(1, 1).moved(1, 0), AIR)], ROCK, "TE")
+        BoundarySolver([tunnel, tunnel.moved(1, 0.3)], ROCK, "TE")
     with pytest.raises(GeometryError, match="reaches the wall"):
         scattering_matrix(tunnel_body("arched", 1, 2, AIR, rails=Rails(gauge_m=1.4)), ROCK, "TE")
     with pytest.raises(GeometryError, match="inside"):
         scattering_matrix(tunnel, ROCK, "TE").ratio((-9, 0), (0.5, 0))
     with pytest.raises(GeometryError, match="inside"):
-        near_ratio((-9, 0), (0.1, 0), [tunnel], ROCK, "TE")
+        near_ratio((-9, 0), (0.1, 0), BoundarySolver([tunnel], ROCK, "TE"))
     with pytest.raises(ModelError, match="Lower the frequency"):
         scattering_matrix(tunnel, 1000 * ROCK, "TE")
 

@@ -21,6 +21,8 @@ _TUNNEL = {
     "conductivity_s_m": 0.02,
 }
 _SEAM = {"frequency_hz": 1e5, "conductivity_s_m": 0.02, "thickness_m": 3}
+_GRANITE = {"frequency_hz": 57e6, "relative_permittivity": 12, "conductivity_s_m": 0.006}
+_HOLES = {**_GRANITE, "tx_x_m": -13.7, "rx_x_m": 10.7, "z_m": 1.5}
 
 EXAMPLES = {
     **{name: _STEADY | more for name, more in _LINKS.items()},
@@ -38,6 +40,12 @@ EXAMPLES = {
     "buried-cylinder": _PARALLEL,
     "truncated-cylinder": {**_PARALLEL, "length_m": 60, "body_length_m": 120},
     "curved-ground": {**_STEADY, "offset_m": 50, "ridge_radius_m": 800},
+    "crosshole-direct": {**_GRANITE, "distance_m": 20},
+    "tunnel-circle": {**_HOLES, "radius_m": 1.2},
+    "tunnel-plane-wave": {**_GRANITE, "rx_x_m": 10.7, "radius_m": 1.2},
+    "tunnel-outline": {**_HOLES, "width_m": 1.5, "height_m": 2.4},
+    "fresnel-strip": {**_HOLES, "height_m": 2.4},
+    "tunnel-oblique": {**_HOLES, "radius_m": 1.2, "skew_deg": 45},
     "circular-tunnel": _TUNNEL,
     "circular-tunnel-field": {**_TUNNEL, "distance_m": 100, "loop_radius_m": 0.1, "offset_m": 0.6},
     "coal-seam": {**_SEAM, "distance_m": 300},
@@ -77,6 +85,9 @@ OUTSIDE = [
     ("thin-conductor", {"body_radius_m": 10}, "buried-cylinder"),
     ("thin-conductor", {"conductivity_s_m": 4, "frequency_hz": 1e4}, "fifth"),
     ("buried-cylinder", {"body_radius_m": 29}, "breaks the surface"),
+    ("fresnel-strip", {"height_m": 1}, "under a wavelength"),
+    ("fresnel-strip", {"rx_x_m": 2}, "three wavelengths"),
+    ("fresnel-strip", {"offset_m": 20}, "from level"),
     ("circular-tunnel", {"frequency_hz": 1e7}, "No mode is above cutoff"),
     ("circular-tunnel", {"count": 15}, "below cutoff"),
     ("circular-tunnel-field", {"frequency_hz": 2e8}, "few wavelengths"),
