@@ -92,6 +92,10 @@ class Result:
 
 def plain(value: Any) -> Any:
     """Return `value` in JSON's own types: null for NaN or infinity, [re, im] for a complex."""
+    if type(value) is float:  # By far the commonest.
+        return value if math.isfinite(value) else None
+    if value is None or type(value) is str:
+        return value
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
     if isinstance(value, Mapping):
@@ -100,6 +104,4 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, complex):
         return [plain(value.real), plain(value.imag)]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
     return value

@@ -15,7 +15,7 @@ from survey.errors import InputError, suggestion
 from survey.result import plain
 from survey.rig import Batch, Reading, Step
 from survey.store.amendments import amend
-from survey.store.records import Amendment, StoredBatch
+from survey.store.records import Amendment, Revision, StoredBatch
 from survey.store.store import Store, now_utc
 from survey.survey_file import SurveyFile
 from survey.table import Row, Table
@@ -72,7 +72,8 @@ class Logbook:
                 numbers = self.store.add_readings(stored, zip(rows, settings, strict=True))
             self._repeat_reasons.pop(step.name, None)
             self.states[step.name] = "done" if batch.ends_step else "partial"
-            self.revision = self.store.revision()
+            amendment_id = self.revision.last_amendment_id + bool(reason)
+            self.revision = Revision(numbers.stop - 1, amendment_id)
         saved = [{"reading": number, **row} for number, row in zip(numbers, rows, strict=True)]
         self._emit(Saved(step, saved))
 

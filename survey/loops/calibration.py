@@ -4,7 +4,7 @@ import numpy as np
 
 from models.arrays import FloatArray
 from survey.loops.drift import without_drift
-from survey.loops.response import instrument_of, receiver_axes, volts_per_a_m
+from survey.loops.response import receiver_axes, volts_per_a_m, y_sign
 from survey.loops.settings import LoopSurveySettings
 from survey.table import Table
 
@@ -52,8 +52,7 @@ def _with_fields(table: Table, settings: LoopSurveySettings) -> Table:
         rows = (table.text("axis") == loop.axis) & ~np.isnan(volts) & (frequency_hz > 0)
         response = volts_per_a_m(loop, frequency_hz[rows])
         scale = per_current[rows] / np.abs(response)
-        spec = settings.instruments.get(instrument_of(loop, settings))
-        lag_deg = (spec.y_sign if spec else 1) * raw_phase_deg[rows] - np.angle(response, deg=True)
+        lag_deg = y_sign(loop, settings) * raw_phase_deg[rows] - np.angle(response, deg=True)
         magnitude_a_m[rows] = volts[rows] * scale
         phase_deg[rows] = (lag_deg + 180) % 360 - 180
         noise = table.numbers("noise_v")[rows] * scale

@@ -31,3 +31,8 @@ def receiver_axes(heading_deg: ArrayLike, pitch_deg: ArrayLike, roll_deg: ArrayL
 
 def instrument_of(loop: Loop, settings: LoopSurveySettings) -> str:
     return loop.instrument or settings.receiver.instrument or ""
+
+
+def y_sign(loop: Loop, settings: LoopSurveySettings) -> int:
+    spec = settings.instruments.get(instrument_of(loop, settings))
+    return spec.y_sign if spec else 1

@@ -3,13 +3,15 @@
 import cmath
 import math
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from daq.errors import LinkError
 from daq.roles import Measurement, ReceiverSetup, Transmitter, TransmitterSetup
 from survey.errors import InputError
 from survey.loops.calibration import calibrate
-from survey.loops.settings import LoopSurveySettings
+from survey.loops.response import volts_per_a_m, y_sign
+from survey.loops.settings import Loop, LoopSurveySettings
 from survey.loops.wiring import loop_receiver
 from survey.rig import Batch, Check, Field, Level, Meters, Reading, Rig, Step
 from survey.table import Cell, Row, Table
@@ -42,6 +44,7 @@ class LoopRig(Rig):
             )
         self._positioning = self._open_positioning()
         self._first_step = ""
+        self._last_meters = Meters(())
 
     def start(self) -> None:
         if self.transmitter:
@@ -70,7 +73,7 @@ class LoopRig(Rig):
         cells = {**place, **self._attitude()}
         if self._positioning:
             cells |= self._positioning.cells()
-        measurements = self.receiver.measure_loops()
+        measurements = self._one_a_loop(self.receiver.measure_loops())
         if self.transmitter:
             cells["current_a"] = self.transmitter.current_a()
             if not self.transmitter.is_on():
@@ -78,16 +81,16 @@ class LoopRig(Rig):
         if self.receiver.phase_link == "survey":
             # The reference loop may have moved since an earlier run.
             cells["phase_group"] = f"reference from {self._first_step}"
-        readings = self._readings(cells, measurements)
-        self.field.show(self._meters(readings))
-        return readings
+        self._last_meters = self._meters(measurements)
+        self.field.show(self._last_meters)
+        return self._readings(cells, measurements)
 
     def sample(self) -> Meters:
-        return self._meters(self._readings(self._attitude(), self.receiver.sample_loops()))
+        return self._meters(self._one_a_loop(self.receiver.sample_loops()))
 
     def test_signal_path(self) -> Sequence[Check]:
         readings = self.read_station({})
-        checks = [_level_check(level) for level in self._meters(readings).levels]
+        checks = [_level_check(level) for level in self._last_meters.levels]
         link = {
             "survey": "A fixed reference ties the phases of all stations together.",
             "station": "Phases compare within each station.",
@@ -113,15 +116,17 @@ class LoopRig(Rig):
     def _attitude(self) -> dict[str, Cell]:
         return self.settings.receiver.model_dump(include={"heading_deg", "pitch_deg", "roll_deg"})
 
-    def _readings(self, cells: Row, measurements: Sequence[Measurement]) -> list[Reading]:
-        loops = self.settings.receiver.loops
-        if len(measurements) != len(loops):
+    def _one_a_loop(self, measurements: Sequence[Measurement]) -> Sequence[Measurement]:
+        if len(measurements) != (count := len(self.settings.receiver.loops)):
             raise InputError(
-                f"The receiver has {len(measurements)} channels, and the survey file "
-                f"{len(loops)} [[receiver.loops]]. Describe one loop a channel, in order."
+                f"The receiver has {len(measurements)} channels, and the survey file {count} "
+                "[[receiver.loops]]. Describe one loop a channel, in order."
             )
+        return measurements
+
+    def _readings(self, cells: Row, measurements: Sequence[Measurement]) -> list[Reading]:
         readings = []
-        for loop, measured in zip(loops, measurements, strict=True):
+        for loop, measured in zip(self.settings.receiver.loops, measurements, strict=True):
             phase_deg = math.degrees(cmath.phase(measured.value))
             row = {
                 **cells,
@@ -134,25 +139,28 @@ class LoopRig(Rig):
             readings.append(Reading(row, measured.flags, measured.settings))
         return readings
 
-    def _meters(self, readings: Sequence[Reading]) -> Meters:
+    def _meters(self, measurements: Sequence[Measurement]) -> Meters:
         levels = []
-        for reading, row in zip(readings, self.calibrated(readings).rows(), strict=True):
-            magnitude_a_m, noise_a_m = float(row["magnitude_a_m"] or 0), row.get("noise_a_m")
-            phase_deg = row.get("phase_deg")
+        for loop, measured in zip(self.settings.receiver.loops, measurements, strict=True):
+            value_v = complex(
+                measured.value.real, y_sign(loop, self.settings) * measured.value.imag
+            )
+            field_a_m = value_v / _response(loop, measured.frequency_hz)
+            has_phase = self.receiver.phase_link != "none"
+            phase_deg = math.degrees(cmath.phase(field_a_m)) if has_phase else None
+            clarity = abs(value_v) / measured.noise if measured.noise else None
             levels.append(
-                Level(
-                    str(row["axis"]),
-                    magnitude_a_m,
-                    "A/m",
-                    None if phase_deg is None else float(phase_deg),
-                    magnitude_a_m / float(noise_a_m) if noise_a_m else None,
-                    reading.flags,
-                )
+                Level(loop.axis, abs(field_a_m), "A/m", phase_deg, clarity, measured.flags)
             )
         by_axis = {level.label: level.magnitude for level in levels}
         vertical_a_m = by_axis.pop("z", 0.0)
         has_null = vertical_a_m > 0 and by_axis
         return Meters(levels, math.hypot(*by_axis.values()) / vertical_a_m if has_null else None)
+
+
+@lru_cache(maxsize=16)
+def _response(loop: Loop, frequency_hz: float) -> complex:
+    return complex(volts_per_a_m(loop, frequency_hz))
 
 
 def _level_check(level: Level) -> Check:

@@ -3,7 +3,6 @@
 from typing import Final
 
 from daq.crossed_loops import SeparateLoops, SwitchedLoops
-
 from daq.roles import LoopReceiver, Receiver, Switch
 from survey.errors import InputError
 from survey.loops.settings import ReceiverSettings

@@ -1,6 +1,7 @@
 """Adds a table to a store, leaving out the readings that it holds already."""
 
 import hashlib
+import marshal
 from collections import Counter
 from collections.abc import Iterator
 
@@ -14,14 +15,16 @@ _REMARKS = frozenset({"reading", "step", "method", "excluded", "note"})
 
 def import_table(store: Store, table: Table, origin: str) -> int:
     """Return how many rows were new. Two like rows in one table are two readings."""
+    is_an_export = "reading" in table
     with store.together():
         held: Counter[bytes] = Counter()
         numbered_times: set[tuple[object, object]] = set()
         for chunk in store.rows():
             held.update(map(row_digest, chunk))
-            numbered_times.update(
-                (row["reading"], row["time_utc"]) for row in chunk if "time_utc" in row
-            )
+            if is_an_export:
+                numbered_times.update(
+                    (row["reading"], row["time_utc"]) for row in chunk if "time_utc" in row
+                )
 
         def new_rows() -> Iterator[Row]:
             for row in table.rows():
@@ -42,4 +45,5 @@ def row_digest(row: Row) -> bytes:
         for name, cell in row.items()
         if name not in _REMARKS and cell is not None
     )
-    return hashlib.blake2b(repr(cells).encode(), digest_size=16).digest()
+    # Version 2 has no back-references, so equal rows give equal bytes.
+    return hashlib.blake2b(marshal.dumps(cells, 2), digest_size=16).digest()

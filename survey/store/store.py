@@ -20,7 +20,15 @@ from survey.table import Cell, Row, Table
 from survey.version import installed_version
 
 _CHUNK_ROWS = 10_000
-_encode = json.JSONEncoder(separators=(",", ":"), default=lambda value: value.item()).encode
+_encode = json.JSONEncoder(
+    separators=(",", ":"), check_circular=False, default=lambda value: value.item()
+).encode
+# Plain SQL, since building these for each reading would cost more than its commit.
+_ADD_BATCH = (
+    "INSERT INTO batches (time_utc, origin, step, planned_place, ends_step, instruments) "
+    "VALUES (?, ?, ?, ?, ?, ?)"
+)
+_ADD_READING = "INSERT INTO readings (batch_id, cells, settings) VALUES (?, ?, ?)"
 _LAST_READING = select(func.coalesce(func.max(schema.readings.c.id), 0))
 _LAST_AMENDMENT = select(func.coalesce(func.max(schema.amendments.c.id), 0))
 
@@ -72,28 +80,21 @@ class Store:
         self, batch: StoredBatch, readings: Iterable[tuple[Row, Mapping[str, Any]]]
     ) -> range:
         """Add rows, each with its own read-back settings. Returns their numbers."""
-        values = {
-            "time_utc": now_utc(),
-            "origin": batch.origin,
-            "step": batch.step,
-            "planned_place": _encode(dict(batch.planned_place)),
-            "ends_step": batch.ends_step,
-            "instruments": _encode(batch.instruments),
-        }
+        place, instruments = _encode(dict(batch.planned_place)), _encode(batch.instruments)
+        values = (now_utc(), batch.origin, batch.step, place, batch.ends_step, instruments)
         with self.together() as connection:
-            batch_id = connection.execute(schema.batches.insert(), values).lastrowid
-            first_id = connection.execute(_LAST_READING).scalar_one() + 1
+            cursor = connection.connection.cursor()
+            batch_id = cursor.execute(_ADD_BATCH, values).lastrowid
             encoded = (
                 (batch_id, _encode(row), _encode(settings) if settings else "{}")
                 for row, settings in readings
             )
             count = 0
             while chunk := list(islice(encoded, _CHUNK_ROWS)):
-                # Plain tuples spare a large import the cost of named parameters.
-                insert = "INSERT INTO readings (batch_id, cells, settings) VALUES (?, ?, ?)"
-                connection.exec_driver_sql(insert, chunk)
+                cursor.executemany(_ADD_READING, chunk)
                 count += len(chunk)
-        return range(first_id, first_id + count)
+            last_id = cursor.execute("SELECT coalesce(max(id), 0) FROM readings").fetchall()[0][0]
+        return range(last_id + 1 - count, last_id + 1)
 
     def add_amendment(self, amendment: Amendment) -> None:
         with self.together() as connection:
