@@ -104,7 +104,7 @@ class Sampling:
         latest = np.searchsorted(starts, times - _SIMULTANEOUS * abs(longest_s)) - 1
         begun = latest >= 0
         delays_s = (times - starts[latest])[begun]
-        span_s = (delays_s.min(), longest_s) if begun.any() else (1.0, 1.0)
+        span_s = (float(delays_s.min()), longest_s) if begun.any() else (1.0, 1.0)
         s, weights = _hyperbola(*span_s, tolerance)
         weights = weights * s if derivative else weights
         self._weights = np.zeros((len(times), len(s)), complex)

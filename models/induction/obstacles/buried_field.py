@@ -41,7 +41,7 @@ def buried_tensors(
     magnetic[:2, :2] -= impedivity * turn @ projection(tm * tm_source * tm_point) @ turn
     electric[:, 2] = turn @ gradient(te)
     electric[:, :2] = -turn @ projection(te * te_source) - projection(tm * tm_source) @ turn
-    return magnetic, impedivity * electric
+    return np.asarray(magnetic), np.asarray(impedivity * electric)
 
 
 def _hankel_rule(offset_m: float, rise_m: float) -> tuple[ComplexArray, ComplexArray]:
@@ -52,7 +52,9 @@ def _hankel_rule(offset_m: float, rise_m: float) -> tuple[ComplexArray, ComplexA
         return k.astype(complex), k * weights * jv(orders, k * offset_m) / (2 * math.pi)
     # Near the source's own level the kernel hardly decays, but Hankel functions do, off the axis.
     k, weights = gauss_panels(np.append(0, 2 / offset_m / 4.0 ** np.arange(5, -1, -1)))
-    ray, steps = (part[: len(part) // 2] for part in bent_path(math.inf, rise_m, offset_m, power=6))
+    ray, steps = (
+        part[: len(part) // 2] for part in bent_path(math.inf, rise_m, offset_m, step=0.07, power=6)
+    )
     ray = ray + 2 / offset_m
     rising = steps * hankel1(orders, ray * offset_m) / 2
     nodes = np.concatenate([k, ray, ray.conj()])

@@ -76,7 +76,7 @@ def truncated_cylinder_h(
 
 def _around(across: complex) -> FloatArray:
     """The unit vector that circles +x right-handedly, at y + iz."""
-    return np.array([0, -across.imag, across.real]) / abs(across)
+    return np.array([0, -across.imag / abs(across), across.real / abs(across)])
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,8 @@
 The conductor is straight, level, endless and electrically continuous. It is thin: it acts as a
 current on its axis, which holds for receivers beyond about ten radii. At each axial wavenumber the
 current is the dipole's axial electric field over the sum of the metal's, the coating's and the
-ground's impedances (the method of Wait 1972, in three dimensions). Quadrature error is about 1e-4.
+ground's impedances (the method of Wait 1972, in three dimensions).
+The quadrature's error is under 1e-3 of the whole field, and usually near 1e-5.
 """
 
 import math
@@ -100,10 +101,15 @@ class LongConductor:
         currents = spectra.axial_field(-points[0, 1], source_depth_m) / impedance[:, None]
         phases = weights * np.exp(1j * np.outer(abs(along_m), kx)) / (2 * math.pi)
         tensor = (spectra.field_in_air(points[1:, 1], heights_m) * phases[:, None]) @ currents
-        behind = along_m < 0  # These were worked out in a mirror.
-        tensor[behind, 0, 1:] *= -1
-        tensor[behind, 1:, 0] *= -1
+        mirror = _side(along_m / paths_m)[:, None]
+        tensor[:, 0, 1:] *= mirror
+        tensor[:, 1:, 0] *= mirror
         return np.asarray(axes.T @ tensor @ axes)
+
+
+def _side(share: ArrayLike) -> FloatArray:
+    """The factor for terms that are odd in a distance, which the paths take as positive."""
+    return np.asarray(np.sign(np.round(np.asarray(share, float), 12)))
 
 
 @dataclass(frozen=True)
@@ -138,7 +144,7 @@ class _Spectra:
         te, te_admittance, _ = modes.between("TE", source_depth_m, self.depth_m)
         tm, tm_admittance, _ = modes.between("TM", source_depth_m, self.depth_m)
         te_current, tm_current = te * te_admittance / k**2, tm * tm_admittance / k**2
-        odd = ky * math.copysign(1, offset_m)
+        odd = ky * _side(offset_m * self.finest_per_m)
         parts = [
             self.kx * odd * (te_current - tm_current),
             ky**2 * te_current + self.kx**2 * tm_current,
@@ -155,5 +161,5 @@ class _Spectra:
         for height_m in np.unique(heights_m):
             level = heights_m == height_m
             field[level] = np.moveaxis((at_ground * np.exp(-k * height_m)) @ weights[level].T, 2, 0)
-        field[offsets_m < 0, ::2] *= -1
+        field[:, ::2] *= _side(offsets_m * self.finest_per_m)[:, None, None]
         return field

@@ -49,7 +49,7 @@ def thin_conductor_field(
 ) -> LineField:
     """Return the secondary field for 1 A, treating the cylinder as a current on its axis.
 
-    The error is about 0.05% of the peak field when the radius is 2% of the depth, and 1.5% at 10%.
+    The error is about 0.05% of the peak field when the radius is 2% of the depth, and 2% at 10%.
     """
     g, y, d = _prepare(cylinder, offsets_m, depths_m, conductivity_s_m, frequency_hz)
     a, d1 = cylinder.radius_m, cylinder.depth_m

@@ -51,8 +51,9 @@ class ProlateSpheroid:
         points = body_points(source_m, receivers_m, self.centre_m, axes)
         focus_m = math.sqrt(self.length_m**2 / 4 - self.radius_m**2)
         # Along + i across = focus cosh(xi + i theta). The axis itself has no "around".
-        across_m = np.maximum(np.hypot(points[:, 1], points[:, 2]), 1e-8 * self.length_m)
+        across_m = np.maximum(np.hypot(points[:, 1], points[:, 2]), 1e-12 * self.length_m)
         mapped = np.arccosh((points[:, 0] + 1j * across_m) / focus_m)
+        across_m = focus_m * np.cosh(mapped).imag  # As rounded, which matters near the axis.
         wall = math.asinh(self.radius_m / focus_m)
         require_outside(mapped.real < wall * (1 - 1e-3), "spheroid")
         highest = series_length(mapped.real[0] + mapped.real[1:].min() - 2 * wall, 300, "spheroid")
@@ -109,4 +110,4 @@ def _regular_slope(highest: int, xi: float) -> FloatArray:
     for above in range(highest + 1):
         ratio = ((2 * (above + m) + 1) * cosh - (above + 2 * m) / ratio) / (above + 1)
         slopes[above] = ((above + 1) * ratio - (above + m + 1) * cosh) / math.sinh(xi)
-    return slopes[np.maximum(m[:, None] - m, 0), m]
+    return np.asarray(slopes[np.maximum(m[:, None] - m, 0), m])
