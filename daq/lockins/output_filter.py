@@ -2,12 +2,22 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 # The noise's autocorrelation is exp(-x) times a polynomial in x, the lag in time constants.
 _CORRELATION = {1: [1.0], 2: [1.0, 1.0], 3: [1.0, 1.0, 1 / 3], 4: [1.0, 1.0, 2 / 5, 1 / 15]}
+
+
+@lru_cache(maxsize=16)
+def _time_constants_to_settle(poles: int, fraction: float) -> float:
+    elapsed = -math.log(fraction)
+    for _ in range(12):
+        tail = sum(elapsed**k / math.factorial(k) for k in range(poles))
+        elapsed = math.log(tail / fraction)
+    return elapsed
 
 
 @dataclass(frozen=True)
@@ -22,11 +32,7 @@ class OutputFilter:
 
     def settling_s(self, fraction: float) -> float:
         """Return the time after which this fraction of a step remains."""
-        elapsed = -math.log(fraction)
-        for _ in range(12):
-            tail = sum(elapsed**k / math.factorial(k) for k in range(self.poles))
-            elapsed = math.log(tail / fraction)
-        return elapsed * self.time_constant_s
+        return _time_constants_to_settle(self.poles, fraction) * self.time_constant_s
 
     def gain(self, offset_hz: float) -> float:
         """Return how much of a tone passes when it is this far from the reference."""
