@@ -14,7 +14,7 @@ SHORTEST_PULSE_S = 0.05
 _FOLD_BINS = 40
 _LARGEST_SWEEP_HZ = 2.0
 _HIGHEST_PHASE_ORDER = 14
-_EVIDENCE_AN_ORDER = 2.0
+_EVIDENCE_AN_ORDER = 4.0
 _TRACKING_S = 0.08
 
 
@@ -54,6 +54,11 @@ def evidence(carrier: Carrier, band: Band) -> float:
     unexplained = float(np.sum(_misfit(carrier, band) ** 2))
     independent_bins = (band.kept.sum() - len(band.whitened)) * np.mean(band.taper**2)
     return float(-independent_bins * math.log(max(unexplained, 1e-15)))
+
+
+def merit(carrier: Carrier, band: Band) -> float:
+    """Return the evidence, less what the freedom of its phase could have gained by chance."""
+    return evidence(carrier, band) - _EVIDENCE_AN_ORDER * len(carrier.phase_rad)
 
 
 def _misfit(carrier: Carrier, band: Band) -> Floats:
@@ -146,22 +151,18 @@ def polish(carrier: Carrier, band: Band) -> Carrier:
 
 def follow(carrier: Carrier, band: Band) -> Carrier:
     """Let the phase wander more and more freely, for as long as the signal demands it."""
-
-    def merit(candidate: Carrier) -> float:
-        return evidence(candidate, band) - _EVIDENCE_AN_ORDER * len(candidate.phase_rad)
-
     rivals = _neighbouring_lines(carrier, band) if carrier.keying else _tracked(carrier, band)
-    carrier = polish(max([carrier, *rivals], key=merit), band)
+    carrier = polish(max([carrier, *rivals], key=lambda each: merit(each, band)), band)
     while len(carrier.phase_rad) < _HIGHEST_PHASE_ORDER:
         freer = polish(_with_phase(carrier, (*carrier.phase_rad, 0.0, 0.0)), band)
-        if merit(freer) < merit(carrier):
+        if merit(freer, band) < merit(carrier, band):
             break
         carrier = freer
     return carrier
 
 
 def _with_phase(carrier: Carrier, phase_rad: Sequence[float]) -> Carrier:
-    more_trials = 3 ** (len(phase_rad) - len(carrier.phase_rad))
+    more_trials = math.exp(_EVIDENCE_AN_ORDER * (len(phase_rad) - len(carrier.phase_rad)))
     return Carrier(tuple(phase_rad), carrier.keying, carrier.trials * more_trials)
 
 

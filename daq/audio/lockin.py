@@ -59,14 +59,14 @@ def detect(
 
 def _best_carrier(band: Band, drift_hz_s: float, hint: Keying | None) -> Carrier:
     steady = _fit(band, drift_hz_s, None)
-    to_beat = carriers.evidence(steady, band)
+    to_beat = carriers.merit(steady, band)
     if hint and band.duration_s >= 2 * hint.period_s:
         hinted = _fit(band, drift_hz_s, hint)
-        if carriers.evidence(hinted, band) > to_beat + 3 and _explains_all(hinted, band):
+        if carriers.merit(hinted, band) > to_beat + 3 and _explains_all(hinted, band):
             return hinted
     if guess := carriers.likeliest_keying(steady, band):
         keyed = _fit(band, drift_hz_s, guess[0])
-        if carriers.evidence(keyed, band) > to_beat + _KEYING_EVIDENCE:
+        if carriers.merit(keyed, band) > to_beat + _KEYING_EVIDENCE:
             return replace(keyed, trials=keyed.trials * guess[1])
     return steady
 
@@ -105,7 +105,18 @@ def _is_real(carrier: Carrier, band: Band) -> bool:
     # The noise is itself measured from few bins, which fattens the tail as in Student's t.
     bins = _smoothing_bins(band)
     stands_out = bins * math.log1p(abs(value[0] / noise[0]) ** 2 / (2 * bins)) > needed
-    return bool(stands_out and carriers.evidence(carrier, band) > needed)
+    is_strong = stands_out and carriers.evidence(carrier, band) > needed
+    return bool(is_strong and _is_sustained(carrier, band, mixture / value[0]))
+
+
+def _is_sustained(carrier: Carrier, band: Band, unit_signal: Phasors) -> bool:
+    """Tell whether the signal lasts through the pulses, as strokes of lightning do not."""
+    keying = carrier.keying
+    if keying and keying.duty * keying.period_s < 0.8 * carriers.SHORTEST_PULSE_S:
+        return False
+    expected = carrier.waveform(band) * band.taper
+    on = np.abs(expected) > 0.5
+    return bool(on.any() and np.median((band.waveform(unit_signal)[on] / expected[on]).real) > 0.6)
 
 
 def _amplitudes(carrier: Carrier, band: Band, values: Phasors) -> tuple[Phasors, Floats]:

@@ -65,6 +65,9 @@ class ProfiledWinch(ProfiledDriver[WinchOptions]):
     def depth_limits_m(self) -> tuple[float, float]:
         return self.options.min_depth_m, self.options.max_depth_m
 
+    def max_speed_m_s(self) -> float:
+        return self.options.max_speed_m_s
+
     def depth_m(self) -> float:
         with self._stopping_on_fault():
             return self._believable(self.run("depth")["depth_m"])

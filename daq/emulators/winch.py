@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from daq.clock import Clock
 from daq.depth.winch import WinchProtocol
@@ -20,7 +21,10 @@ class Travel:
         self._knots = np.zeros((1, 2))
 
     def depth_m(self, time_s: float) -> float:
-        return float(np.interp(time_s, *self._knots.T))
+        return float(self.depths_m(time_s))
+
+    def depths_m(self, time_s: ArrayLike) -> NDArray[np.float64]:
+        return np.asarray(np.interp(np.asarray(time_s, float), *self._knots.T))
 
     def is_moving(self, time_s: float) -> bool:
         return bool(time_s < self._knots[-1, 0])

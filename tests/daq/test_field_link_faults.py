@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 from daq.emulators.faults import LINK_FAULTS
-from daq.emulators.server import TcpServer
 from daq.errors import LinkError
 from daq.roles import Fix, ReceiverSetup
 from tests.support.field_instruments import SERIAL, impatient, joined
@@ -20,7 +19,7 @@ SETUP = ReceiverSetup(57e6, time_constant_s=0.01)
 class Case:
     command: str
     """Part of the command whose reply is the reading."""
-    serve: type
+    link: str
     show: object
     read: object
     prepare: object = lambda driver: None
@@ -31,8 +30,8 @@ def steady(emulator, value):
     emulator.set_steady_signal(complex(value), 1e-9)
 
 
-def analyser(command, serve):
-    return Case(command, serve, steady, lambda d: d.measure().value, lambda d: d.configure(SETUP))
+def analyser(command, link):
+    return Case(command, link, steady, lambda d: d.measure().value, lambda d: d.configure(SETUP))
 
 
 def show_latitude(emulator, value):
@@ -42,8 +41,8 @@ def show_latitude(emulator, value):
 CASES = {
     "nanovna": analyser("scan", SERIAL),
     "nanovna-original": analyser("scan", SERIAL),
-    "copper-mountain": analyser("FDAT?", TcpServer),
-    "fieldfox": analyser("SDATA?", TcpServer),
+    "copper-mountain": analyser("FDAT?", "tcp"),
+    "fieldfox": analyser("SDATA?", "tcp"),
     "modbus-encoder": Case("", SERIAL, steady, lambda driver: driver.depth_m()),
     "wits": Case("", SERIAL, steady, lambda driver: driver.depth_m()),
     "nmea": Case("", SERIAL, show_latitude, lambda driver: driver.fix().latitude_deg),
@@ -55,14 +54,14 @@ CASES = {
     ),
     "rigol-ds1000z": Case(
         "PRE?",
-        TcpServer,
+        "tcp",
         steady,
         lambda driver: np.median(driver.record([1], 1e-3, 1).mean_v),
         tolerance=0.02,
     ),
     "sound-card": Case(
         "REC?",
-        TcpServer,
+        "tcp",
         steady,
         lambda driver: abs(driver.sample_loops()[0].value),
         lambda driver: driver.configure(ReceiverSetup(630.0)),
@@ -75,7 +74,7 @@ OPTIONS = {"wits": {"units": "m"}, "sound-card": {"rate_hz": 4000, "channels": [
 @pytest.mark.parametrize("model", CASES)
 def test_a_fault_on_the_link_never_becomes_a_reading(model, kind):
     case = CASES[model]
-    with joined(model, case.serve, **OPTIONS.get(model, {})) as (driver, emulator, server):
+    with joined(model, case.link, **OPTIONS.get(model, {})) as (driver, emulator, server):
         case.prepare(driver)
         case.show(emulator, 0.25)
         fault = emulator.inject(kind, case.command, delay_s=0.2)
@@ -97,7 +96,7 @@ def test_a_fault_on_the_link_never_becomes_a_reading(model, kind):
 @pytest.mark.parametrize("model", ["nanovna", "copper-mountain", "modbus-encoder"])
 def test_a_late_reply_is_not_taken_for_the_next_even_without_reconnecting(model):
     case = CASES[model]
-    with joined(model, case.serve) as (driver, emulator, _):
+    with joined(model, case.link) as (driver, emulator, _):
         case.prepare(driver)
         case.show(emulator, 0.25)
         emulator.inject("late", case.command, delay_s=1.0)

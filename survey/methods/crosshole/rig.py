@@ -66,7 +66,8 @@ class CrossholeRig(Rig):
         return self._radio.meters(self._radio.receiver.sample())
 
     def finish(self) -> None:
-        if self._probes.holes:
+        if self._probes.holes and any(each.winch for each in self._probes.pair(self._probes.holes)):
+            self._radio.switch_off()
             self._probes.raise_to_collars(self._probes.holes)
 
     def test_signal_path(self) -> Sequence[Check]:

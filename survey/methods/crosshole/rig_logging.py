@@ -26,8 +26,6 @@ _SMEAR_STEPS = 1 / 8
 """Removing the lag leaves the filter's blur, which the speed keeps to this part of a step."""
 _PATIENCE_S = 20.0
 _WATCH_S = 0.5
-_READ_GAP_S = 1.0
-"""The most that may pass between reading a winch and reading its encoder."""
 
 
 def depth_cells(depths_m: FloatArray, suffix: str = "depth_m") -> dict[str, Cell]:
@@ -123,7 +121,7 @@ class ContinuousLog:
         for track, lowering, planned_m in zip(
             tracks, self.probes.pair(self.run.holes), rest_m.tolist(), strict=True
         ):
-            depth_m = self.probes.depth_m(lowering, planned_m, slack_m=self.speed_m_s * _READ_GAP_S)
+            depth_m = self.probes.depth_m(lowering, planned_m, self.speed_m_s)
             track.add(self.field.clock.now_s(), depth_m)
 
     def _progress(self, depths_m: FloatArray) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from daq.errors import InstrumentError
 from daq.roles import DepthSource, Winch
 from models.arrays import FloatArray
+from survey.errors import InputError
 from survey.methods.crosshole.plan import (
     ENDS,
     Traverse,
@@ -30,6 +31,13 @@ class _Limited(Protocol):
     name: str
 
     def depth_limits_m(self) -> tuple[float, float]: ...
+
+
+@runtime_checkable
+class _Paced(Protocol):
+    name: str
+
+    def max_speed_m_s(self) -> float: ...
 
 
 @dataclass(frozen=True)
@@ -75,6 +83,17 @@ class Probes:
                     reach = " to ".join(map(self._length, limits_m))
                     limit = f"{instrument.name} reaches from {reach}"
                     check_reach(traverse, end, limits_m, limit, self._settings, names)
+            speed_m_s = self._settings.plan.speed_m_s
+            winch = lowering.winch
+            if (
+                traverse.continuous
+                and isinstance(winch, _Paced)
+                and speed_m_s > winch.max_speed_m_s()
+            ):
+                raise InputError(
+                    f"View {traverse.view} is logged at {speed_m_s:g} m/s, but {winch.name} runs "
+                    f"at up to {winch.max_speed_m_s():g}. Lower speed_m_s under [plan]."
+                )
 
     def change_holes(self, step: Step) -> None:
         """Raise any probe that must change holes, and have the crew carry it over."""
@@ -114,13 +133,15 @@ class Probes:
             "there, check the encoder's wheel, direction and zero_m. Then resume."
         )
 
-    def depth_m(self, lowering: Lowering, planned_m: float, slack_m: float = 0.0) -> float:
+    def depth_m(self, lowering: Lowering, planned_m: float, speed_m_s: float = 0.0) -> float:
         """Return the best depth there is. An encoder must agree with its winch's counter."""
         if lowering.gauge is None:
             return planned_m
+        start_s = self._field.clock.now_s()
         counter_m = lowering.winch.depth_m() if lowering.winch and lowering.encoder else None
         depth_m = lowering.gauge.depth_m()
-        allowed_m = self._settings.plan.depth_tolerance_m + slack_m
+        moved_m = speed_m_s * (self._field.clock.now_s() - start_s)
+        allowed_m = self._settings.plan.depth_tolerance_m + moved_m
         if counter_m is not None and abs(counter_m - depth_m) > allowed_m:
             raise InstrumentError(
                 f"In hole {lowering.hole} the winch counts {self._length(counter_m)} but the "

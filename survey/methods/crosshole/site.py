@@ -1,37 +1,54 @@
 """A simulated cross-hole site: emulated instruments wired to modelled rock, and a crew."""
 
-from functools import lru_cache, partial
-from typing import TypeVar
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from daq.clock import Clock
 from daq.emulators.analyser import AnalyserEmulator
-from daq.emulators.base import Emulator
 from daq.emulators.depth import DepthEmulator
 from daq.emulators.receiver import ReceiverEmulator
 from daq.emulators.signals import Tone
 from daq.emulators.source import SourceEmulator
 from daq.emulators.winch import Travel, WinchEmulator
-from daq.registry import make_emulator
+from models.arrays import ComplexArray, FloatArray
 from models.errors import ModelError
-from survey.errors import InputError, suggestion
+from survey.errors import InputError
 from survey.methods.crosshole import plan
 from survey.methods.crosshole.plan_settings import FieldSettings
 from survey.methods.crosshole.site_rock import SimulatedRock
 from survey.rig import Step
 from survey.site import Site, Truth
 
-EmulatorT = TypeVar("EmulatorT", bound=Emulator)
-
 _OWN_SOURCE_V = 0.1
 _STATIONS_TRIED = 2000
+_AHEAD_S = np.arange(40) * 0.05
+_SAME_DEPTH_M = 1e-4
+
+_Radio = tuple[tuple[str, str], float]
+"""The two holes and the frequency."""
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    radio: _Radio
+    time_s: FloatArray
+    depths_m: FloatArray
+    coupling: ComplexArray
+
+    def covers(self, radio: _Radio, time_s: float, depths_m: FloatArray) -> bool:
+        """Tell whether the probes did go as foreseen."""
+        return radio == self.radio and all(
+            abs(np.interp(time_s, self.time_s, foreseen_m) - depth_m) < _SAME_DEPTH_M
+            for foreseen_m, depth_m in zip(self.depths_m.T, depths_m, strict=True)
+        )
 
 
 class CrossholeSite(Site):
     def __init__(self, settings: FieldSettings, clock: Clock) -> None:
         self._settings, self._clock = settings, clock
-        self.emulators: dict[str, Emulator] = {}
+        self.make_emulators(settings, clock)
         self.truth = Truth([each.centre_m for each in settings.simulation.tunnels])
         planned = plan.traverses(settings)
         if not planned:
@@ -41,7 +58,7 @@ class CrossholeSite(Site):
         self.rock = SimulatedRock(settings, float(np.linalg.norm(tx_m - rx_m, axis=1).min()))
         for traverse in planned:
             self._try(traverse)
-        self._coupling_at = lru_cache(maxsize=64)(self._compute_coupling)
+        self._ahead: _Stretch | None = None
         self.travels = {name: self._wire_hole(name) for name in settings.holes}
         """The true depth of the probe in each hole."""
         if settings.radio.receiver:
@@ -69,30 +86,13 @@ class CrossholeSite(Site):
                 f"View {traverse.view} cannot be simulated. {error} See [[simulation.tunnels]]."
             ) from error
 
-    def _emulator(self, name: str, kinds: type[EmulatorT], noun: str) -> EmulatorT:
-        instruments = self._settings.instruments
-        if name not in instruments:
-            hint = suggestion(name, instruments)
-            raise InputError(f"The survey file has no [instruments.{name}] section. {hint}")
-        if name not in self.emulators:
-            seed = self._settings.simulation.seed * len(instruments) + len(self.emulators)
-            self.emulators[name] = make_emulator(instruments[name].model, self._clock, seed)
-        if not isinstance(emulator := self.emulators[name], kinds):
-            raise InputError(
-                f"[instruments.{name}] is used as {noun}, which {instruments[name].model} is not. "
-                "Check the model, and where the survey file names this instrument."
-            )
-        return emulator
-
     def _wire_hole(self, name: str) -> Travel:
         hole = self._settings.holes[name]
         if hole.encoder:
-            encoder = self._emulator(hole.encoder, DepthEmulator, "an encoder")
+            encoder = self.emulator(hole.encoder, DepthEmulator)
             encoder.fitted_with = self._settings.instruments[hole.encoder].options
             encoder.depth_m = partial(self._depth_under, hole.encoder)
-        return (
-            self._emulator(hole.winch, WinchEmulator, "a winch").travel if hole.winch else Travel()
-        )
+        return self.emulator(hole.winch, WinchEmulator).travel if hole.winch else Travel()
 
     def _depth_under(self, encoder: str, time_s: float) -> float:
         holes = (name for name in self._holes if self._settings.holes[name].encoder == encoder)
@@ -100,13 +100,14 @@ class CrossholeSite(Site):
 
     def _wire_radio(self, name: str) -> None:
         noise_v_rthz = self._settings.simulation.noise_v_rthz
-        if isinstance(analyser := self._emulator(name, Emulator, "a receiver"), AnalyserEmulator):
+        if isinstance(analyser := self.emulators.get(name), AnalyserEmulator):
             analyser.s21, analyser.noise_rthz = self._coupling, noise_v_rthz / _OWN_SOURCE_V
-        transmitter = self._settings.radio.transmitter
-        source = self._emulator(transmitter, SourceEmulator, "a generator") if transmitter else None
-        if isinstance(analyser, AnalyserEmulator):
             return
-        lockin = self._emulator(name, ReceiverEmulator, "a receiver")
+        lockin, transmitter = (
+            self.emulator(name, ReceiverEmulator),
+            self._settings.radio.transmitter,
+        )
+        source = self.emulator(transmitter, SourceEmulator) if transmitter else None
 
         def received(time_s: float) -> list[Tone]:
             sent_v, frequency_hz = source.tone(time_s) if source else lockin.oscillator(time_s)
@@ -123,13 +124,21 @@ class CrossholeSite(Site):
             lockin.reference = source.sync
 
     def _coupling(self, time_s: float, frequency_hz: float) -> complex:
-        depths_m = tuple(self.travels[name].depth_m(time_s) for name in self._holes)
-        return self._coupling_at(self._holes, depths_m, frequency_hz)
+        """A receiver's filter asks about many instants, so the path ahead is computed at once."""
+        radio, depths_m = (self._holes, frequency_hz), self._depths_m(np.array([time_s]))[0]
+        if not (ahead := self._ahead) or not ahead.covers(radio, time_s, depths_m):
+            ahead = self._ahead = self._look_ahead(radio, time_s + _AHEAD_S)
+        return complex(np.interp(time_s, ahead.time_s, ahead.coupling))
 
-    def _compute_coupling(
-        self, holes: tuple[str, str], depths_m: tuple[float, ...], frequency_hz: float
-    ) -> complex:
+    def _look_ahead(self, radio: _Radio, time_s: FloatArray) -> _Stretch:
+        depths_m = self._depths_m(time_s)
         try:
-            return complex(self.rock.coupling(holes, np.array([depths_m]), frequency_hz)[0])
-        except ModelError:  # The probe is passing a tunnel on its way to a station.
-            return 0j
+            coupling = self.rock.coupling(radio[0], depths_m, radio[1])
+        except ModelError:  # A probe passes a tunnel on its way to a station.
+            if len(time_s) > 1:
+                return self._look_ahead(radio, time_s[:1])
+            coupling = np.zeros(1, complex)
+        return _Stretch(radio, time_s, depths_m, coupling)
+
+    def _depths_m(self, time_s: FloatArray) -> FloatArray:
+        return np.column_stack([self.travels[name].depths_m(time_s) for name in self._holes])
