@@ -117,8 +117,6 @@ def _epochs(lines: Iterable[str]) -> Iterator[_Epoch]:
 
 class NmeaOptions(Options):
     least_quality: Literal["standalone", "differential", "rtk-float", "rtk-fixed"] = "standalone"
-    antenna_height_m: float = 0.0
-    """Above the centre of the loops."""
     heading_offset_deg: float = Field(0.0, ge=-360, le=360)
     """Added to the heading, where the two antennas do not lie along the receiver's."""
 
@@ -138,8 +136,6 @@ class NmeaReceiver(Driver[NmeaOptions]):
             next(fixes)  # It may have been on its way before the call.
             worst_m = _WORST_SD_M[options.least_quality]
             fix = next(fix for fix in fixes if _WORST_SD_M[fix.quality] <= worst_m)
-        if fix.height_m is not None:
-            fix = replace(fix, height_m=fix.height_m - options.antenna_height_m)
         if fix.true_heading_deg is not None:
             heading_deg = (fix.true_heading_deg + options.heading_offset_deg) % 360
             fix = replace(fix, true_heading_deg=heading_deg)

@@ -66,7 +66,7 @@ def test_a_long_sentence_run_together_with_a_cut_one_is_read():
 
 @pytest.mark.parametrize("kind", ["run-together", "no-fix", "dead-reckoning"])
 def test_each_fix_is_of_where_the_antenna_is_now(kind):
-    with joined("nmea", SERIAL, antenna_height_m=2.0, heading_offset_deg=90) as parts:
+    with joined("nmea", SERIAL, heading_offset_deg=90) as parts:
         driver, emulator, _ = parts
         for latitude_deg in (47.123456789, -0.5):
             emulator.inject(kind, times=3)
@@ -74,7 +74,7 @@ def test_each_fix_is_of_where_the_antenna_is_now(kind):
             emulator.fix = lambda time_s, sent=sent: sent
             fix = driver.fix()
             assert fix.latitude_deg == pytest.approx(latitude_deg, abs=1e-9)
-            assert (fix.quality, fix.height_m, fix.true_heading_deg) == ("rtk-fixed", 98, 30)
+            assert (fix.quality, fix.height_m, fix.true_heading_deg) == ("rtk-fixed", 100, 30)
 
 
 def test_a_fix_below_the_quality_asked_for_is_not_given():

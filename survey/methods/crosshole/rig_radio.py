@@ -34,6 +34,11 @@ class RadioLink:
                     f"{radio.receiver} is an analyser, which sends its own signal. "
                     "Remove transmitter from [radio]."
                 )
+        elif not isinstance(self.receiver, Hazard):
+            raise InputError(
+                f"{radio.receiver} needs a generator, since its own output cannot be switched off. "
+                'Under [radio], set transmitter = "NAME".'
+            )
         self.frequency_hz: float | None = None
         """What it is sending, or None while it is not."""
 

@@ -21,7 +21,7 @@ from survey.methods.crosshole.site_rock import SimulatedRock
 from survey.rig import Step
 from survey.site import Site, Truth
 
-_OWN_SOURCE_V = 0.1
+_ANALYSER_LEVEL_V = 0.1
 _STATIONS_TRIED = 2000
 _AHEAD_S = np.arange(40) * 0.05
 _SAME_DEPTH_M = 1e-4
@@ -101,27 +101,19 @@ class CrossholeSite(Site):
     def _wire_radio(self, name: str) -> None:
         noise_v_rthz = self._settings.simulation.noise_v_rthz
         if isinstance(analyser := self.emulators.get(name), AnalyserEmulator):
-            analyser.s21, analyser.noise_rthz = self._coupling, noise_v_rthz / _OWN_SOURCE_V
+            analyser.s21, analyser.noise_rthz = self._coupling, noise_v_rthz / _ANALYSER_LEVEL_V
             return
-        lockin, transmitter = (
-            self.emulator(name, ReceiverEmulator),
-            self._settings.radio.transmitter,
-        )
-        source = self.emulator(transmitter, SourceEmulator) if transmitter else None
+        if (transmitter := self._settings.radio.transmitter) is None:
+            return
+        lockin = self.emulator(name, ReceiverEmulator)
+        source = self.emulator(transmitter, SourceEmulator)
 
         def received(time_s: float) -> list[Tone]:
-            sent_v, frequency_hz = source.tone(time_s) if source else lockin.oscillator(time_s)
-            sent_v *= 1 if source else _OWN_SOURCE_V
-            return (
-                [Tone(sent_v * self._coupling(time_s, frequency_hz), frequency_hz)]
-                if sent_v
-                else []
-            )
+            sent_v, hz = source.tone(time_s)
+            return [Tone(sent_v * self._coupling(time_s, hz), hz)] if sent_v else []
 
-        lockin.signal, lockin.noise_v_rthz = received, noise_v_rthz
+        lockin.signal, lockin.reference, lockin.noise_v_rthz = received, source.sync, noise_v_rthz
         lockin.y_sign = self._settings.instruments[name].y_sign
-        if source:
-            lockin.reference = source.sync
 
     def _coupling(self, time_s: float, frequency_hz: float) -> complex:
         """A receiver's filter asks about many instants, so the path ahead is computed at once."""

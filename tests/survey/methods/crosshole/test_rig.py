@@ -23,7 +23,6 @@ from tests.support.surveys import run_survey
 
 QUIET = {"simulation.noise_v_rthz": 1e-11, "simulation.gain_db": 20.0}
 SLOW_FILTER = {"acquisition.time_constant_s": 0.1, "acquisition.slope_db_octave": 24}
-OWN_SOURCE = {"instruments.generator": None, "radio.transmitter": None}
 
 
 @pytest.fixture
@@ -75,7 +74,6 @@ def assert_safe(survey):
     ("changes", "sent_v"),
     [
         ([], 0.2),
-        ([OWN_SOURCE], 0.1),
         ([BY_HAND], 0.2),
         ([GAUGED_BY_HAND, analyser("nanovna-original")], 1),
         ([analyser("copper-mountain")], 1),
@@ -210,6 +208,7 @@ def test_a_probe_changes_holes_at_the_surface_with_the_generator_off(run, prompt
         ({"instruments.rx_winch.options.max_depth_m": 24}, "V1-5 is at 24.20 m.*rx_winch reaches"),
         ({"instruments.rx_encoder.options.turns": 24}, "rx_encoder reaches from"),
         ({"holes.A.winch": "rx_encoder"}, "rx_encoder. is not the kind"),
+        ({"radio.transmitter": None}, "needs a generator"),
         ({"radio.receiver": "lokin"}, "Did you mean 'lockin'"),
         ({"instruments.lockin.model": "nanovna"}, "sends its own signal"),
         ({"holes.B.collar_m": [13.7, 0, 0]}, "cannot be simulated"),
