@@ -20,6 +20,7 @@ _MEASURED_SYMBOLS = "o*^#~="
 _POINTS = {"suspect": ("!", "warn"), "alternative": ("?", "warn"), "target": ("X", "bad")}
 _LINES = {"guide": ("⠂⠂", "faint"), "feature": ("⠤⠤", ""), "region": ("⠶⠶", "bad")}
 _DRAWING_ORDER = ("guide", "feature", "fitted", "region", "measured", *_POINTS)
+_LAYERS = {"target": 3, "region": 3, "alternative": 3}
 _MOST_NAMES = 60
 _SMALLEST = (20, 6)
 
@@ -49,13 +50,15 @@ def draw_chart(
     is_zoomed: bool = False,
 ) -> Lines:
     """Return a title, the plot with its axes, and a legend. A zoom closes in on the estimate."""
-    title = heading(plot.title, width, remark)
+    words = f"{plot.title} ({units}, north up)" if plot.kind == "map" else plot.title
+    title = heading(words, width, remark)
     if width < _SMALLEST[0] or height < _SMALLEST[1]:
         return [title]
     x, y = _scales(plot, units, marks, is_zoomed)
     legend = at_most(flowed(_legend(plot, x, y, marks), width), 2 if height < 26 else 3, width)
     rows = height - 2 - len(legend)
-    if plot.kind in _TO_SCALE and plot.x_axis.unit == plot.y_axis.unit:
+    is_linear = not (x.axis.logarithmic or y.axis.logarithmic)
+    if plot.kind in _TO_SCALE and x.axis.unit == y.axis.unit and is_linear:
         x, y = _equal(x, y, width - _gutter(y.ticks(rows // 2)) - 1, rows)
     y_ticks = y.ticks(rows // 2)
     gutter = _gutter(y_ticks)
@@ -86,8 +89,12 @@ def _scales(
 
 
 def _equal(x: Scale, y: Scale, columns: int, rows: int) -> tuple[Scale, Scale]:
-    a_column = max(x.span / columns, y.span / (rows * _CELL_HEIGHT))
-    return x.widened(a_column * columns), y.widened(a_column * rows * _CELL_HEIGHT)
+    needs = [
+        (not x.is_flat, x.span / max(columns, 1)),
+        (not y.is_flat, y.span / (rows * _CELL_HEIGHT)),
+    ]
+    _, a_column = max(needs)
+    return x.widened(a_column * max(columns, 1)), y.widened(a_column * rows * _CELL_HEIGHT)
 
 
 def _gutter(ticks: Sequence[tuple[float, str]]) -> int:
@@ -123,16 +130,17 @@ def _paint(canvas: Canvas, plot: Plot, x: Scale, y: Scale, marks: Sequence[Marks
     for series in sorted(plot.series, key=lambda series: _DRAWING_ORDER.index(series.role)):
         symbol, ink = _look_of(series)
         if series.role in ("measured", *_POINTS):
-            layer = 1 if series.role in ("measured", "suspect") else 3
+            layer = _LAYERS.get(series.role, 1)
             names = series.names if plot.kind in _TO_SCALE or series.role == "suspect" else ()
             layers.append(Marks(series.label, symbol, ink, series.x, series.y, layer, names))
         else:
             canvas.trace(*place(series.x, series.y), ink, 3 if series.role == "guide" else 1)
+            layers.append(Marks(series.label, "", ink, series.x, series.y, 1, series.names))
     layers.sort(key=lambda each: each.layer)
-    for each in layers:
+    for each in filter(lambda each: each.symbol, layers):
         canvas.mark(*place(each.x, each.y), each.symbol, each.ink)
     for each in reversed(layers):
-        if len(set(each.names)) <= _MOST_NAMES:
+        if 0 < len(set(each.names)) <= _MOST_NAMES:
             ink = "faint" if each.ink.startswith("group") else each.ink
             points = zip(*place(each.x, each.y), strict=True)
             for name, (across, down) in dict(zip(each.names, points, strict=False)).items():
@@ -170,11 +178,19 @@ def _legend(plot: Plot, x: Scale, y: Scale, marks: Sequence[Marks]) -> Lines:
         low, high = reversed(ends) if scale.axis.inverted else ends
         ramp = [(symbol, f"shade{level}") for level, symbol in enumerate(SHADES) if level]
         items.append(line(f"{scale.title} {low} ", *ramp, f" {high}"))
-    first = ("target", "region", "alternative", "suspect", "measured")
-    series = sorted(plot.series, key=lambda s: first.index(s.role) if s.role in first else 9)
-    entries = [(*_look_of(s), s.label) for s in series if np.isfinite(s.x + s.y).any()]
-    entries += [(m.symbol, m.ink, m.label) for m in marks if len(m.x)]
-    items += [
-        line((symbol, ink), " ", text) for symbol, ink, text in dict.fromkeys(entries) if text
-    ]
-    return [*items, line((f"north is up, in {x.units}", "faint"))] if plot.kind == "map" else items
+    return items + [line((symbol, ink), " ", text) for symbol, ink, text in _keys(plot, marks)]
+
+
+def _keys(plot: Plot, marks: Sequence[Marks]) -> list[tuple[str, str, str]]:
+    """Return each symbol, ink and label once, the most needed first, since the end may be cut."""
+    shown = [series for series in plot.series if series.label and np.isfinite(series.y).any()]
+    are_many = len({s.group for s in shown if s.role == "fitted"}) > 1
+    keys = [(-each.layer, each.symbol, each.ink, each.label) for each in marks if len(each.x)]
+    for series in shown:
+        (symbol, ink), text = _look_of(series), series.label
+        if series.role == "suspect":
+            text = "suspect"
+        elif series.role == "fitted" and are_many and text.lower().endswith("fitted"):
+            ink, text = "", "fitted"
+        keys.append((-_LAYERS.get(series.role, 1), symbol, ink, text))
+    return list(dict.fromkeys(key[1:] for key in sorted(keys, key=lambda key: key[0])))

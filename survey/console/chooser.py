@@ -20,7 +20,7 @@ from survey.methods import METHOD_NAMES, get_method
 from survey.store.header import is_database
 from survey.survey_file import MAX_SURVEY_FILE_BYTES
 
-_KEYS = (("↑ ↓", "pick"), ("Enter", "open"), ("v", "review only"), ("d", "sun"), ("q", "quit"))
+_KEYS = (("↑↓", "pick"), ("Enter", "open"), ("v", "review only"), ("d", "sun"), ("q", "quit"))
 _KIND = re.compile(rb"^\s*kind\s*=\s*[\"'](\w+)", re.MULTILINE | re.IGNORECASE)
 _NAME_WIDTH = 26
 
@@ -100,6 +100,7 @@ class ChooserApp(FieldApp[Choice]):
     def _shut(self) -> None:
         assert self.form is not None
         self.screen.set_focus(None)
+        self.form.display = False
         self.form.remove()
         self.form, self._list.display = None, True
         self._footer.redraw()

@@ -5,6 +5,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -83,11 +84,10 @@ class Desk:
                 refusal = ""
             except Exception as error:
                 refusal, _ = explain(error)
-            self._inbox.append(partial(then or self._report, refusal))
+            # Behind whatever the work has queued, so that the next key finds the ledger current.
+            self._queue(partial(self._inbox.append, partial(then or self._report, refusal)))
 
-        with self._stopping:
-            if not self._is_closing:
-                self._clerk.submit(attempt)
+        self._queue(attempt)
 
     def take_news(self) -> bool:
         """Bring the state up to date, and tell whether anything had happened."""
@@ -99,6 +99,10 @@ class Desk:
             else:
                 item()
         return count > 0
+
+    def _queue(self, work: Callable[[], None]) -> None:
+        with suppress(RuntimeError):  # The desk has closed.
+            self._clerk.submit(work)
 
     def _hear(self, event: events.Event) -> None:
         now_s = time.monotonic()

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from rich.cells import cell_len
+from textual import events
 from textual.app import ComposeResult
 from textual.binding import Binding
 from textual.containers import Horizontal, Vertical, VerticalScroll
@@ -43,11 +44,25 @@ class Entry:
     """Gives the form to open once this one is stored."""
 
 
+class _OrderedInput(Input):
+    """Edits in the order typed. Textual would let letters overtake a Backspace in a burst."""
+
+    _ACTIONS = {
+        key: binding.action
+        for binding in Binding.make_bindings(Input.BINDINGS)
+        for key in binding.key.split(",")
+    }
+
+    async def on_key(self, event: events.Key) -> None:
+        if action := self._ACTIONS.get(event.key):
+            event.stop().prevent_default()
+            await self.run_action(action)
+
+
 class Form(Vertical):
     DEFAULT_CSS = """
     Form { height: 1fr; }
-    Form > VerticalScroll { height: auto; max-height: 1fr; scrollbar-size-vertical: 1; }
-    Form Horizontal { height: 1; }
+    Form > VerticalScroll { height: 1fr; scrollbar-size-vertical: 1; }
     Form Input, Form Input:focus {
         width: 1fr; background: $background; background-tint: 0%; text-style: underline;
     }
@@ -74,15 +89,15 @@ class Form(Vertical):
         self._submit, self._cancel = submit, cancel
         self._keys = [field.key for field in entry.fields]
         self._current = self._keys.index(entry.first) if entry.first else 0
-        self._inputs = [Input(field.text, compact=True) for field in entry.fields]
+        self._inputs = [_OrderedInput(field.text, compact=True) for field in entry.fields]
         self._refusal = ""
         self._is_saving = False
 
     def compose(self) -> ComposeResult:
         yield Pane(lambda width, _: [heading(self.entry.title, width)])
         widest = max(cell_len(field.label) for field in self.entry.fields)
-        with VerticalScroll(can_focus=False), Horizontal() as row:
-            row.styles.height = len(self._inputs)
+        with VerticalScroll(can_focus=False) as window, Horizontal() as row:
+            window.styles.max_height = row.styles.height = len(self._inputs)
             labels = Pane(self._labels)
             labels.styles.width = min(widest, _WIDEST_LABEL) + 3
             yield labels
@@ -106,12 +121,19 @@ class Form(Vertical):
             self._cancel()
 
     def on_descendant_focus(self) -> None:
-        if self.screen.focused in self._inputs:
-            self._current = self._inputs.index(self.screen.focused)
+        if isinstance(focused := self.screen.focused, _OrderedInput) and focused in self._inputs:
+            self._current = self._inputs.index(focused)
             self._redraw()
 
     def on_input_submitted(self) -> None:
-        if self._is_saving:
+        if self.display and not self._is_saving:
+            self._is_saving = True
+            self._save_after(0)
+
+    def _save_after(self, number: int) -> None:
+        """Pass through each field's queue in turn, since keys may still be waiting there."""
+        if number < len(self._inputs):
+            self._inputs[number].call_later(self._save_after, number + 1)
             return
         typed = {key: each.value for key, each in zip(self._keys, self._inputs, strict=True)}
         try:
@@ -119,7 +141,7 @@ class Form(Vertical):
         except InputError as error:
             self.refuse(str(error), error.key if isinstance(error, FieldError) else "")
             return
-        self._refusal, self._is_saving = "", True
+        self._refusal = ""
         self._redraw()
         self._submit(work)
 

@@ -72,20 +72,24 @@ KEYS = (
     Key("n", "answer no"),
     Key("escape", "show overview", "Leave a form, or go back to the overview", shown="Esc"),
 )
-FORM_KEYS = (("Enter", "save"), ("Tab ↑ ↓", "field"), ("Esc", "cancel"))
+FORM_KEYS = (("Enter", "save"), ("Tab", "next field"), ("Esc", "cancel"))
 _STOP = line((f"{STOP_NAME} STOP", "alarm"))
 
 
 def key_hints(hints: tuple[tuple[str, str], ...]) -> Lines:
-    return [line((name, "key"), f" {word}") for name, word in hints]
+    return [line((name, "heading"), (":", "faint"), word) for name, word in hints]
 
 
 def footer(width: int, *, is_review: bool, is_typing: bool) -> Lines:
     """Take two rows even when one would do, so that a form does not move the screen."""
     keys = (key for key in KEYS if key.word and not (is_review and key.needs_instruments))
     hints = key_hints(FORM_KEYS if is_typing else tuple((key.name, key.word) for key in keys))
-    lines = flowed(hints if is_review else [_STOP, *hints], width, 1 if width < 92 else 2)
-    return [line()] * (2 - len(lines)) + lines
+    hints = hints if is_review else [_STOP, *hints]
+    gap = 1 if width < 92 else 2
+    if len(lines := flowed(hints, width, gap)) == 1:
+        return [line(), *lines]
+    half = (len(hints) - 1) // 2
+    return flowed(hints[:half], width, gap) + flowed(hints[half:], width, gap)
 
 
 def help_lines(width: int) -> Lines:

@@ -40,8 +40,8 @@ def run_console(file: SurveyFile, database: Path, options: RunOptions) -> LiveSu
         try:
             app = _TerminalApp(desk, endings.put)
             warden = _Warden(desk, app, endings)
-            warden.start()
             desk.start()
+            warden.start()
             app.run()
             warden.screen_closed.set()
         finally:
@@ -53,6 +53,8 @@ def run_console(file: SurveyFile, database: Path, options: RunOptions) -> LiveSu
     if warden.signal_number:
         say(f"Stopped. What was shown as saved is in {database}; run again to resume.")
         raise typer.Exit(128 + warden.signal_number)
+    if app.return_code:
+        raise RuntimeError("the keyboard could not be read")
     atexit.register(_tell_safety, desk, only_dangers=True)  # Again, below the result.
     return desk.survey
 

@@ -25,6 +25,7 @@ from survey.rig import Level
 _GRADES = ((30.0, "GOOD", "good-tag"), (10.0, "FAIR", "chosen"), (4.0, "WEAK", "warn-tag"))
 _FULL_SCALE_DECADES = 3.0
 _OLD_S = 3.0
+_SETTLING = "settling"  # Flags a quick sample just after a change of range, and is no fault.
 _NULL_DECADES = (-2.0, 1.0)
 _TREND_SAMPLES, _TREND_RATIO = 4, 1.1
 _HISTORY = "▁▂▃▄▅▆▇█"
@@ -38,7 +39,9 @@ def signal_panel(scene: Scene, width: int, most_levels: int) -> Lines:
     age = f" {duration(age_s)} ago" if age_s > _OLD_S else ""
     word, ink = _grade(list(meters.levels))
     verdict = line((f" {word} ", "faint" if age else ink), (age, "warn"))
-    levels = sorted(meters.levels, key=lambda level: not level.flags)[:most_levels]
+    levels = sorted(meters.levels, key=lambda level: not set(level.flags) - {_SETTLING})[
+        :most_levels
+    ]
     levels = [level for level in meters.levels if level in levels]
     label_width = min(max(len(level.label) for level in levels), width // 4)
     rows = [_level_row(level, label_width, width) for level in levels]
@@ -47,8 +50,11 @@ def signal_panel(scene: Scene, width: int, most_levels: int) -> Lines:
 
 def _grade(levels: list[Level]) -> tuple[str, str]:
     """Judge by the best channel, since one loop may rightly sit in a null."""
-    if flags := [flag for level in levels for flag in level.flags]:
-        return flags[0].upper(), "alarm"
+    flags = [flag for level in levels for flag in level.flags]
+    if faults := [flag for flag in flags if flag != _SETTLING]:
+        return faults[0].upper(), "alarm"
+    if flags:
+        return _SETTLING, "faint"
     ratios = [level.signal_to_noise for level in levels if level.signal_to_noise is not None]
     if not ratios:
         return "noise not measured", "faint"
@@ -61,7 +67,9 @@ def _level_row(level: Level, label_width: int, width: int) -> Text:
     value = f" {with_prefix(level.magnitude, level.unit):>9} {phase:>5} "
     text = line(fitted(line((level.label, "strong")), label_width), value)
     if level.flags:
-        return line(text, (" ".join(level.flags), "bad"))
+        return line(
+            text, (" ".join(level.flags), "faint" if [*level.flags] == [_SETTLING] else "bad")
+        )
     if (ratio := level.signal_to_noise) is None:
         return text
     shown = f"S/N {ratio:<4.0f}" if ratio < 9999 else "S/N high"
@@ -76,7 +84,7 @@ def null_row(scene: Scene, width: int) -> Lines:
     if meters is None or meters.null_ratio is None:
         return []
     text = line(("Null", "strong"), f" H/V {meters.null_ratio:<6.3g}")
-    trend = _trend(list(scene.state.null_ratios))
+    trend = _trend(list(scene.state.null_ratios)) if scene.phase == "waiting" else line()
     share = _null_share(meters.null_ratio)
     return [line(text, " ", bar(share, max(width - text.cell_len - 11, 0)), " ", trend)]
 

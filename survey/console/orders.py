@@ -8,7 +8,6 @@ from survey.console.keys import STOP_NAME
 from survey.console.scene import Scene, map_point_m
 from survey.console.wording import (
     Lines,
-    at_most,
     bar,
     duration,
     fitted,
@@ -67,9 +66,7 @@ def orders(scene: Scene, width: int, _: int) -> Lines:
         lines.append(wait)
     lines += [line()] * (_ORDER_ROWS - len(lines))
     tags = [line((f"{word:^{_TAG_WIDTH}}", ink)), line((f"{_modes(scene):^{_TAG_WIDTH}}", "warn"))]
-    tags += [line(" " * _TAG_WIDTH)] * len(lines)
-    shown = [line(tag, " ", each) for tag, each in zip(tags, lines, strict=False)]
-    return shown + _guidance(scene, room)
+    return _tagged(tags, lines) + _guidance(scene, room)
 
 
 def remark(scene: Scene, width: int, _: int) -> Lines:
@@ -130,10 +127,10 @@ def _order_at_work(scene: Scene) -> Order:
     if scene.phase == "searching":
         return "SEARCHING", "chosen", line("Listening on each frequency. Keep still.")
     if scene.phase == "waiting":
-        way = way_to(scene, step)
-        place = f", at {_place(scene, step)}" if way else _place(scene, step)
-        text = line((f"{step.name}: {way}", "strong"), f"{place}. {step.instruction}".rstrip())
-        return "GO TO", "good-tag", line(text, " ", *_press("m"), "there.")
+        way, place = way_to(scene, step), _place(scene, step)
+        text = line((f"{step.name}: {way or place}. ", "strong"), *_press("m"), "there.")
+        detail = f"At {place}. {step.instruction}" if way else step.instruction
+        return "GO TO", "good-tag", text.append("\n").append_text(line(detail))
     if scene.ledger.next is None and scene.survey.follows_guidance:
         return "THINKING", "chosen", line("The fit is choosing what to measure next.")
     pausing = " It will pause when this is saved." if scene.survey.controls.paused else ""
@@ -151,13 +148,12 @@ def _wait(scene: Scene) -> Text | None:
 
 
 def _guidance(scene: Scene, room: int) -> Lines:
-    """Keep its rows while a refit is awaited, so that the screen below does not jump."""
     advice = scene.estimate.advice if scene.estimate else None
     if advice is None:
         return []
     word, ink, text = "GUIDANCE", "heading", line(advice.message)
-    if scene.is_stale:
-        ink, text = "faint", line((f"Stale: {advice.message}", "faint"))
+    if scene.is_stale:  # It keeps its rows, so that the screen below does not jump.
+        word, ink, text = "old advice", "faint", line((advice.message, "faint"))
     elif advice.accuracy_reached:
         word, ink = "ENOUGH", "good-tag"
     elif advice.steps:
@@ -165,10 +161,12 @@ def _guidance(scene: Scene, room: int) -> Lines:
         way = way_to(scene, first) or _place(scene, first)
         goal = f"{way}, and {more} more" if more else way
         text = line(("g", "key"), (f" goes to {goal}. ", "strong"), text)
-    rows = 2 if room < 110 else 1
-    lines = at_most(wrapped(text, room), rows, room) + [line()] * rows
-    tags = [line((f"{word:^{_TAG_WIDTH}}", ink)), line(" " * _TAG_WIDTH)]
-    return [line(tag, " ", each) for tag, each in zip(tags[:rows], lines, strict=False)]
+    return _tagged([line((f"{word:^{_TAG_WIDTH}}", ink))], wrapped(text, room, 2))
+
+
+def _tagged(tags: Lines, lines: Lines) -> Lines:
+    blanks = [line(" " * _TAG_WIDTH)] * len(lines)
+    return [line(tag, " ", each) for tag, each in zip(tags + blanks, lines, strict=False)]
 
 
 def way_to(scene: Scene, step: Step) -> str:

@@ -31,7 +31,10 @@ class Picture:
         drawn_from = (*choices, scene.ledger.version, scene.step, number)
         if plot is not self._plot or drawn_from != self._drawn_from:
             self._plot, self._drawn_from = plot, drawn_from
-            self._lines = self._chart(plot, number, width, height)
+            try:
+                self._lines = self._chart(plot, number, width, height)
+            except Exception as error:  # One odd plot must not end a survey.
+                self._lines = wrapped(line((f"This plot cannot be drawn: {error}", "warn")), width)
         return self._lines
 
     def _chart(self, plot: Plot | None, number: int, width: int, height: int) -> Lines:
@@ -61,6 +64,9 @@ def _crew_marks(scene: Scene) -> list[Marks]:
     names = ledger.names[:: len(ledger.names) // _MOST_PLANNED + 1]
     planned = [ledger.stations[name].place for name in names if states.get(name) == "pending"]
     marks = [_marks("planned", "·", "faint", planned, layer=0)]
+    if not scene.plots:
+        measured = [s.place for name in names if (s := ledger.stations[name]).readings]
+        marks.append(_marks("measured", "o", "group0", measured, layer=1))
     if scene.last_station and not scene.is_review:
         marks.append(_marks("you", "@", "strong", [scene.last_station.place]))
     if scene.advice and not scene.advice.accuracy_reached:

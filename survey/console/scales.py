@@ -10,6 +10,9 @@ from models.arrays import FloatArray
 from survey.plots import Axis
 from survey.units import Units, from_metres
 
+_LARGEST = 1e60
+"""Anything larger is as good as unbounded, and is not drawn."""
+
 
 @dataclass(frozen=True)
 class Scale:
@@ -19,6 +22,8 @@ class Scale:
     units: Units
     low: float = 0.0
     high: float = 1.0
+    is_flat: bool = True
+    """Its values are all alike, so its span means nothing."""
 
     @property
     def title(self) -> str:
@@ -31,10 +36,10 @@ class Scale:
 
     def shown(self, values: FloatArray) -> FloatArray:
         factor = from_metres(1.0, self.units) if self.axis.unit == "m" else 1.0
-        values = np.asarray(values, dtype=float) * factor
+        values = np.where(np.abs(values) < _LARGEST, values, np.nan) * factor
         if self.axis.logarithmic:
-            values = np.log10(np.where(values > 0, values, np.nan))
-        return np.where(np.isfinite(values), values, np.nan)
+            return np.log10(np.where(values > 1 / _LARGEST, values, np.nan))
+        return values
 
     def shares(self, values: FloatArray) -> FloatArray:
         return self._share(self.shown(values))
@@ -44,12 +49,14 @@ class Scale:
         if np.isnan(values).all():
             return self
         low, high = float(np.nanmin(values)), float(np.nanmax(values))
-        covered = replace(self, low=low, high=high)
-        is_flat = high - low <= 1e-12 * abs(low)
-        return covered.widened(abs(low) * 1e-6 or 1.0 if is_flat else (high - low) * (1 + margin))
+        is_flat = high - low <= max(1e-12 * abs(low), 1 / _LARGEST)
+        lone_span = abs(low) if 1 / _LARGEST < abs(low) < 1 else max(abs(low) * 1e-6, 2.0)
+        covered = replace(self, low=low, high=high, is_flat=is_flat)
+        return covered.widened(lone_span if is_flat else (high - low) * (1 + margin))
 
     def widened(self, span: float) -> "Scale":
         middle = (self.low + self.high) / 2
+        span = max(span, 1e-12 * abs(middle))
         return replace(self, low=middle - span / 2, high=middle + span / 2)
 
     def ticks(self, most: int) -> list[tuple[float, str]]:

@@ -91,7 +91,7 @@ class State:
             case Meters():
                 levels = [self._with_noise(level) for level in event.levels]
                 self.meters, self.metered_s = replace(event, levels=levels), now_s
-                if event.null_ratio is not None:
+                if event.null_ratio is not None and not any(each.flags for each in levels):
                     self.null_ratios.append(event.null_ratio)
             case Sighting():
                 self.sighting = event

@@ -14,14 +14,15 @@ from survey.console.wording import Lines, fitted, flowed, heading, line, spread,
 
 _WIDE, _TALL = 120, 24
 _ANSWER_ROWS = 6
+_GAP = 2
 _HINTS: dict[View, tuple[tuple[str, str], ...]] = {
     "overview": (("z", "zoom"),),
-    "plots": (("← →", "plot"), ("z", "zoom")),
-    "stations": (("↑ ↓", "pick"), ("Enter", "go")),
+    "plots": (("←→", "plot"), ("z", "zoom")),
+    "stations": (("↑↓", "pick"), ("Enter", "go")),
     "meters": (),
-    "result": (("↑ ↓", "more"), ("e", "refit")),
-    "log": (("↑ ↓", "more"),),
-    "help": (("↑ ↓", "more"), ("Esc", "back")),
+    "result": (("↑↓", "more"), ("e", "refit")),
+    "log": (("↑↓", "more"),),
+    "help": (("↑↓", "more"), ("Esc", "back")),
 }
 
 
@@ -45,7 +46,7 @@ class Views:
         if width < _WIDE and scene.view != "overview":
             return self._view(width, height)
         side = 34 if width < _WIDE else 42
-        return _beside(self._glance(side, height), side, self._view(width - side - 1, height))
+        return _beside(self._glance(side, height), side, self._view(width - side - _GAP, height))
 
     def _view(self, width: int, height: int) -> Lines:
         scene = self._scene
@@ -87,7 +88,7 @@ class Views:
             return self._main.draw(0, width, height)
         upper, left = height - max(height // 4, 6), width // 2
         if len(scene.plots) > 1:
-            second = self._second.draw(scene.plot_number, width - left - 1, upper)
+            second = self._second.draw(scene.plot_number, width - left - _GAP, upper)
             top = _beside(self._main.draw(0, left, upper), left, second)
         else:
             top = self._main.draw(0, width, upper)
@@ -120,4 +121,6 @@ def _padded(lines: Lines, height: int) -> Lines:
 
 
 def _beside(left: Lines, width: int, right: Lines) -> Lines:
-    return [line(fitted(a, width), " ", b) for a, b in zip_longest(left, right, fillvalue=line())]
+    return [
+        line(fitted(a, width), " " * _GAP, b) for a, b in zip_longest(left, right, fillvalue=line())
+    ]

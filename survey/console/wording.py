@@ -68,7 +68,10 @@ def spread(left: Text, right: Text, width: int) -> Text:
 
 
 def heading(title: str, width: int, remark: Text | None = None) -> Text:
-    text = line((title, "heading"), " ", line(remark, " ") if remark else "")
+    after = line(remark, " ") if remark else line()
+    words = line((title, "heading"))
+    words.truncate(max(width - after.cell_len - 1, 8), overflow="ellipsis")  # A remark may warn.
+    text = line(words, " ", after)
     return line(text, ("─" * max(width - text.cell_len, 0), "rule"))
 
 
@@ -85,7 +88,7 @@ def flowed(items: Iterable[Text], width: int, gap: int = 2) -> Lines:
 
 def bar(share: float, width: int, ink: str = "") -> Text:
     filled = round(min(max(share, 0.0), 1.0) * width) if math.isfinite(share) else 0
-    return line(("█" * filled, ink), ("░" * (width - filled), "rule"))
+    return line(("▆" * filled, ink), ("▁" * (width - filled), "rule"))
 
 
 def with_prefix(value: float, unit: str) -> str:
