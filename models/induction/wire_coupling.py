@@ -1,0 +1,289 @@
+"""Fields of wires with their derivatives, for fitting: the up-link and down-link of `wires`.
+
+Every variant of the earth's kernels goes through one transform, so that all the derivatives cost
+little more than the field. Fields are H in A/m for 1 A, good to about 1e-5.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from models.arrays import ComplexArray, FloatArray
+from models.errors import GeometryError
+from models.induction.dipole import as_points
+from models.induction.earth import EarthResponse, Kernels, LayeredEarth
+from models.induction.hankel import HankelTransform
+from models.induction.modes import Modes
+from models.induction.quadrature import wavenumber_rule
+from models.induction.wire_shapes import Polyline, Wire
+
+MAX_OFFSET_DEPTHS = 128.0
+_NUDGE = 1e-5
+_ACROSS = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
+_PLAIN, _DEEPER, _HIGHER, _THICKER, _LAYERS = 0, 1, 2, 3, slice(4, None)
+
+
+class WireCoupling(NamedTuple):
+    """Each ends in the axes (link, field component); a link is a receiver or a surface wire."""
+
+    field: ComplexArray
+    by_buried_position: ComplexArray  # First axis: x, y, z. Per metre.
+    by_surface_position: ComplexArray
+    by_log_conductivity: ComplexArray  # First axis: layer.
+    by_log_thickness: ComplexArray  # Of all the layers together.
+
+
+@dataclass(frozen=True)
+class Line:
+    """An endless, level wire whose current flows towards the azimuth."""
+
+    point_m: FloatArray
+    azimuth_deg: float
+
+
+def _thickened(earth: LayeredEarth) -> LayeredEarth:
+    depths_m = tuple(depth_m * (1 + _NUDGE) for depth_m in earth.interface_depths_m)
+    return replace(earth, interface_depths_m=depths_m)
+
+
+def _kernels(
+    earth: LayeredEarth, frequency_hz: float, k: FloatArray, depth_m: ArrayLike, vary: bool
+) -> Kernels:
+    """T and S along a new first axis: plain and then, if asked, each derivative."""
+    response = EarthResponse(earth, frequency_hz, k)
+    plain = response.kernels(depth_m)
+    if not vary:
+        return Kernels(plain.t[None], plain.s[None])
+    thicker = plain
+    if earth.interface_depths_m:
+        thicker = EarthResponse(_thickened(earth), frequency_hz, k).kernels(depth_m)
+    parts = plain, response.by_depth(depth_m, plain), thicker, response.by_log_conductivity(depth_m)
+    return Kernels(
+        *(
+            np.concatenate([[own, deeper, -k * own, (thick - own) / _NUDGE], layers])
+            for own, deeper, thick, layers in zip(*parts, strict=True)
+        )
+    )
+
+
+def _electrode_kernels(
+    earth: LayeredEarth, frequency_hz: float, k: FloatArray, depth_m: float, vary: bool
+) -> ComplexArray:
+    """The share of an electrode's current that passes the depth, stacked as `_kernels` are."""
+
+    def share(rock: LayeredEarth, at_m: float = depth_m) -> ComplexArray:
+        voltage, _, admittance = Modes(rock, frequency_hz, k).between("TM", 0.0, at_m)
+        return np.asarray(-2 * voltage * admittance)
+
+    plain = share(earth)
+    if not vary:
+        return plain[None]
+    layers = earth.conductivities_s_m * (1 + _NUDGE * np.eye(len(earth.conductivities_s_m)))
+    others = [_thickened(earth), *(replace(earth, conductivities_s_m=tuple(s)) for s in layers)]
+    deeper = (share(earth, depth_m * (1 + _NUDGE)) - plain) / (_NUDGE * depth_m)
+    return np.array([plain, deeper, -k * plain, *((share(o) - plain) / _NUDGE for o in others)])
+
+
+def _transform(offsets_m: FloatArray, heights_m: FloatArray, depth_m: float) -> HankelTransform:
+    if not offsets_m.max() <= MAX_OFFSET_DEPTHS * depth_m:
+        raise GeometryError(
+            f"A wire and a receiver are {offsets_m.max():g} m apart across and {depth_m:g} m in "
+            f"depth, but the model needs 1 part in {MAX_OFFSET_DEPTHS:g}. Check the coordinates."
+        )
+    return HankelTransform(offsets_m, heights_m, depth_m)
+
+
+class _Radial(NamedTuple):
+    """The three functions of range that make up a current element's field."""
+
+    vertical: ComplexArray
+    along: ComplexArray
+    bend: ComplexArray
+
+    @classmethod
+    def of(cls, transform: HankelTransform, t: ComplexArray, level: ComplexArray) -> "_Radial":
+        level = level / transform.wavenumbers_per_m
+        return cls(*transform(1, np.array([t, level])), transform(2, level))
+
+    def field(self, x: FloatArray, y: FloatArray, nx: ArrayLike, ny: ArrayLike) -> ComplexArray:
+        """(3, ...) at offsets towards the surface, for steps turned through a right angle."""
+        outward = x * nx + y * ny
+        bend = outward * self.bend
+        return np.array(
+            [self.along * nx - x * bend, self.along * ny - y * bend, -outward * self.vertical]
+        )
+
+
+def uplink_element_tensor(
+    buried_m: ArrayLike, surface_m: ArrayLike, *, earth: LayeredEarth, frequency_hz: float
+) -> ComplexArray:
+    """Return (N, 3, 3): H (rows) from a short grounded wire of 1 A m along each axis (columns)."""
+    buried, surface = as_points(buried_m)[0], as_points(surface_m)
+    x, y = (surface - buried).T[:2]
+    transform = _transform(np.hypot(x, y), surface[:, 2], -buried[2])
+    t = EarthResponse(earth, frequency_hz, transform.wavenumbers_per_m).kernels(-buried[2]).t
+    radial = _Radial.of(transform, t, t)
+    east, north = radial.field(x, y, 0.0, -1.0), radial.field(x, y, 1.0, 0.0)
+    return np.array([east, north, np.zeros_like(east)]).T
+
+
+def uplink_cable_coupling(
+    centre_m: FloatArray,
+    run_m: FloatArray,
+    surface_m: FloatArray,
+    *,
+    earth: LayeredEarth,
+    frequency_hz: float,
+) -> tuple[WireCoupling, ComplexArray]:
+    """Return the coupling of a straight buried cable, and (3, N, 3), its derivative by the run.
+
+    The run is the vector from one grounded end to the other.
+    """
+    top_m = -centre_m[2] - abs(run_m[2]) / 2
+    cable = Polyline([centre_m - run_m / 2, centre_m + run_m / 2])
+    points_m, steps_m = cable.elements(2 * top_m)
+    weights = steps_m @ run_m / (run_m @ run_m)
+    arms = weights * ((points_m - centre_m) @ run_m) / (run_m @ run_m)
+    nudge_m = _NUDGE * top_m
+    places_m = (surface_m[:, :2] + nudge_m * _ACROSS[:, None]).reshape(-1, 2)
+    x, y = (places_m[:, axis] - points_m[:, axis, None] for axis in (0, 1))
+    transform = _transform(np.hypot(x, y), np.tile(surface_m[:, 2], 3), top_m)
+    t = _kernels(earth, frequency_hz, transform.wavenumbers_per_m, -points_m[:, 2], True).t
+    radial = _Radial.of(transform, t, t)
+
+    def summed(fields: ComplexArray, factors: FloatArray) -> ComplexArray:
+        """(3, variant, element, place) to (variant, nudge, station, 3)."""
+        return np.moveaxis((factors @ fields).reshape(3, fields.shape[1], 3, -1), 0, -1)
+
+    fields = radial.field(x, y, run_m[1], -run_m[0])
+    plain = _Radial(*(part[:1] for part in radial))
+    turned = [summed(plain.field(x, y, *normal), weights)[0, 0] for normal in ((0, -1), (1, 0))]
+    by_run = _coupling(summed(fields, arms), nudge_m).by_buried_position
+    by_run[:2] += turned
+    return _coupling(summed(fields, weights), nudge_m), by_run
+
+
+def _coupling(stack: ComplexArray, nudge_m: float) -> WireCoupling:
+    """From (variant, nudge, link, 3), where the surface end is the one nudged."""
+    still = stack[:, 0]
+    across = (stack[_PLAIN, 1:] - still[_PLAIN]) / nudge_m
+    return WireCoupling(
+        still[_PLAIN],
+        -np.concatenate([across, still[_DEEPER, None]]),
+        np.concatenate([across, still[_HIGHER, None]]),
+        still[_LAYERS],
+        still[_THICKER],
+    )
+
+
+class SurfaceWires:
+    """Loops, grounded cables and endless lines on or above the ground, seen from below.
+
+    A cable that rises above z = 0 is taken to lie on a hill that is of the same rock for its
+    electrodes' current, and too small for eddy currents.
+    """
+
+    def __init__(self, wires: Sequence[Wire | Line]) -> None:
+        self._count = len(wires)
+        self._lines = {i: wire for i, wire in enumerate(wires) if isinstance(wire, Line)}
+        self._finite = {i: wire for i, wire in enumerate(wires) if not isinstance(wire, Line)}
+        self._divisions: dict[float, tuple[FloatArray, FloatArray, FloatArray, FloatArray]] = {}
+
+    def fields(
+        self,
+        places_m: FloatArray,
+        depth_m: float,
+        *,
+        earth: LayeredEarth,
+        frequency_hz: float,
+        coarse: bool = False,
+    ) -> ComplexArray:
+        """Return (place, wire, 3) below (P, 2) places; to about 1% if coarse."""
+        clearance_m = depth_m * (8 if coarse else 2)
+        return np.asarray(
+            self._stack(places_m, depth_m, earth, frequency_hz, clearance_m, False)[0]
+        )
+
+    def coupling(
+        self, receiver_m: FloatArray, *, earth: LayeredEarth, frequency_hz: float
+    ) -> WireCoupling:
+        depth_m = -float(receiver_m[2])
+        places_m = receiver_m[:2] - _NUDGE * depth_m * _ACROSS
+        stack = self._stack(places_m, depth_m, earth, frequency_hz, 2 * depth_m, True)
+        return _coupling(stack, _NUDGE * depth_m)
+
+    def _stack(
+        self,
+        places_m: FloatArray,
+        depth_m: float,
+        earth: LayeredEarth,
+        frequency_hz: float,
+        clearance_m: float,
+        vary: bool,
+    ) -> ComplexArray:
+        if not depth_m > 0:
+            raise GeometryError("A receiver of the down-link is not buried. Give it a negative z.")
+        variants = _LAYERS.start + len(earth.conductivities_s_m) if vary else 1
+        stack = np.zeros((variants, len(places_m), self._count, 3), complex)
+        link = (depth_m, earth, frequency_hz, vary)
+        if self._lines:
+            stack[:, :, list(self._lines)] = self._of_lines(places_m, *link)
+        if self._finite:
+            stack[:, :, list(self._finite)] = self._of_finite(places_m, clearance_m, *link)
+        return stack
+
+    def _of_lines(
+        self, places_m: FloatArray, depth_m: float, earth: LayeredEarth, hz: float, vary: bool
+    ) -> ComplexArray:
+        points_m = np.array([line.point_m for line in self._lines.values()])
+        azimuths = np.radians([line.azimuth_deg for line in self._lines.values()])
+        lefts = np.column_stack([-np.cos(azimuths), np.sin(azimuths)])
+        offsets_m = ((places_m[:, None] - points_m[:, :2]) * lefts).sum(axis=-1)
+        k, weights = wavenumber_rule(depth_m, float(np.abs(offsets_m).max()))
+        t, s = _kernels(earth, hz, k, depth_m, vary)
+        waves = np.exp(k * (1j * offsets_m - points_m[:, 2])[..., None]) * weights / math.tau
+        level, up = np.tensordot(s, waves.real, (1, 2)), np.tensordot(t, waves.imag, (1, 2))
+        return np.concatenate([level[..., None] * lefts, up[..., None]], axis=-1)
+
+    def _of_finite(
+        self,
+        places_m: FloatArray,
+        clearance_m: float,
+        depth_m: float,
+        earth: LayeredEarth,
+        hz: float,
+        vary: bool,
+    ) -> ComplexArray:
+        points_m, steps_m, leaks, members = self._divided(2 ** math.floor(math.log2(clearance_m)))
+        x, y = (points_m[:, axis] - places_m[:, axis, None] for axis in (0, 1))
+        heights_m = np.tile(points_m[:, 2], len(places_m))
+        transform = _transform(np.hypot(x, y).ravel(), heights_m, depth_m)
+        k = transform.wavenumbers_per_m
+        radial = _Radial.of(transform, *_kernels(earth, hz, k, depth_m, vary))
+        radial = _Radial(*(part.reshape(-1, *x.shape) for part in radial))
+        fields = radial.field(x, y, -steps_m[:, 1], steps_m[:, 0])
+        if leaks.any():
+            shares = _electrode_kernels(earth, hz, k, depth_m, vary)
+            swirl = transform(1, shares / k).reshape(-1, *x.shape) * leaks
+            fields[:2] += [-y * swirl, x * swirl]
+        return np.moveaxis(fields @ members, 0, -1)
+
+    def _divided(self, clearance_m: float) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+        """Points, their steps, the current that each puts into the ground, and their wires."""
+        if clearance_m not in self._divisions:
+            parts = []
+            for number, wire in enumerate(self._finite.values()):
+                points_m, steps_m = wire.elements(clearance_m)
+                rows = np.column_stack([points_m, steps_m, np.zeros(len(points_m))])
+                if isinstance(wire, Polyline) and not wire.closed:
+                    ends = np.column_stack([wire.vertices_m[[0, -1]], np.zeros((2, 3)), [-1, 1]])
+                    rows = np.vstack([rows, ends])
+                parts.append(np.column_stack([rows, np.full(len(rows), number)]))
+            rows = np.vstack(parts)
+            members = (rows[:, 7:] == np.arange(len(parts))).astype(float)
+            self._divisions[clearance_m] = rows[:, :3], rows[:, 3:6], rows[:, 6], members
+        return self._divisions[clearance_m]
