@@ -7,10 +7,11 @@ import typer
 
 from survey.cli.options import ConfigOption, ExcludeOption, SetOption, StationsOption, make_refit
 from survey.cli.output import say
+from survey.cli.source import ResultOption, SourceArgument, open_source
 
 
 def command(
-    source: Annotated[Path, typer.Argument(metavar="INPUT", help="A survey database or a table.")],
+    source: SourceArgument,
     output: Annotated[
         Path,
         typer.Option(
@@ -21,18 +22,18 @@ def command(
         bool,
         typer.Option("--places", help="In a table, list the places instead of the readings."),
     ] = False,
+    result_id: ResultOption = None,
     config: ConfigOption = None,
     stations: StationsOption = None,
     changes: SetOption = None,
     exclude: ExcludeOption = None,
 ) -> None:
     """Write the readings, or the stations, holes, target and 95% region, for another program."""
-    from survey.dataset import open_dataset
     from survey.export.exporting import SUFFIXES, export
     from survey.export.files import check_output
 
     check_output(output, SUFFIXES, [source, config, stations])
-    dataset = open_dataset(source, make_refit(config, stations, changes, exclude))
+    dataset = open_source(source, make_refit(config, stations, changes, exclude), result_id)
     remarks = export(dataset, output, places_only=places)
     for line in (f"Wrote {output}.", *remarks):
         say(line)

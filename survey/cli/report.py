@@ -8,6 +8,7 @@ import typer
 
 from survey.cli.options import ConfigOption, ExcludeOption, SetOption, StationsOption, make_refit
 from survey.cli.output import say
+from survey.cli.source import ResultOption, SourceArgument, open_source
 
 
 class FigureFormat(StrEnum):
@@ -17,7 +18,7 @@ class FigureFormat(StrEnum):
 
 
 def command(
-    source: Annotated[Path, typer.Argument(metavar="INPUT", help="A survey database or a table.")],
+    source: SourceArgument,
     output: Annotated[
         Path,
         typer.Option(
@@ -32,19 +33,19 @@ def command(
         typer.Option(help="Also write each figure as a file, in a folder NAME-figures."),
     ] = None,
     images: Annotated[bool, typer.Option(help="Include the method's images, if any.")] = True,
+    result_id: ResultOption = None,
     config: ConfigOption = None,
     stations: StationsOption = None,
     changes: SetOption = None,
     exclude: ExcludeOption = None,
 ) -> None:
     """Write the result as one page to print and hand over."""
-    from survey.dataset import open_dataset
     from survey.export.files import check_output
     from survey.report.figures import SUFFIXES, save_plots
     from survey.report.page import fit_and_plot, write_figures, write_report
 
     suffix = check_output(output, (".html", ".htm", *SUFFIXES), [source, config, stations])
-    dataset = open_dataset(source, make_refit(config, stations, changes, exclude))
+    dataset = open_source(source, make_refit(config, stations, changes, exclude), result_id)
     result, plots = fit_and_plot(dataset, images=images)
     if suffix in SUFFIXES:
         save_plots(plots, output, dataset.settings.units)

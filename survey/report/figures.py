@@ -12,10 +12,11 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import LogFormatter, MaxNLocator
+from matplotlib.transforms import Bbox
 
 from models.arrays import FloatArray
 from survey.errors import InputError
@@ -30,7 +31,8 @@ _TO_SCALE = ("map", "section", "image")
 _MAP_PROPORTIONS = 1.45
 _PREFIXED_UNITS = ("A/m", "V/m", "V", "A", "Hz", "s")
 _PREFIXES = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
-_MOST_NAMES = 60
+_MOST_NAMES = 200
+_NAME_POINTS = 7
 _MOST_VECTOR_POINTS = 5000
 _MOST_LEGEND_ENTRIES = 18
 # Okabe and Ito's colours, told apart by the colour-blind; markers and dashes survive grey print.
@@ -88,7 +90,7 @@ def render(plots: Sequence[Plot], suffix: str, units: Units, *, narrow: bool = F
 @contextmanager
 def _style() -> Iterator[None]:
     with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Data has no positive|Matplotlib curr")
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib curr")
         yield
 
 
@@ -117,15 +119,17 @@ def _draw(plot: Plot, panel: SubFigure, units: Units) -> None:
     )
     if plot.raster:
         _draw_raster(plot.raster, plot, axes, units)
-    legend: dict[str, Artist] = {}
+    legend: dict[str, Line2D] = {}
+    named = []
     for series in plot.series:
         x, y = _shown(series.x, plot.x_axis, units), _shown(series.y, plot.y_axis, units)
         line = _draw_series(series, x, y, axes)
         if series.label and np.isfinite(x + y).any():
             legend.setdefault(series.label, line)
         if plot.kind in _TO_SCALE or (plot.kind, series.role) == ("residuals", "suspect"):
-            _name_points(series, x, y, axes)
+            named.append((series, line))
     _set_axes(plot, axes, units)
+    _name_points(named, axes)
     if len(legend) > 1 or (legend and plot.kind in _TO_SCALE):
         labels = list(legend)[:_MOST_LEGEND_ENTRIES]
         panel.legend(
@@ -143,7 +147,7 @@ def _legend_columns(labels: Sequence[str], width_in: float) -> int:
     return math.ceil(len(labels) / math.ceil(len(labels) / most))
 
 
-def _draw_series(series: Series, x: FloatArray, y: FloatArray, axes: Axes) -> Artist:
+def _draw_series(series: Series, x: FloatArray, y: FloatArray, axes: Axes) -> Line2D:
     style = {"color": _COLOURS[series.group % len(_COLOURS)], **_STYLES[series.role]}
     if series.role == "measured":
         style["marker"] = _MARKERS[series.group % len(_MARKERS)]
@@ -155,18 +159,22 @@ def _draw_series(series: Series, x: FloatArray, y: FloatArray, axes: Axes) -> Ar
     return axes.plot(x, y, rasterized=len(x) > _MOST_VECTOR_POINTS, **style)[0]
 
 
-def _name_points(series: Series, x: FloatArray, y: FloatArray, axes: Axes) -> None:
-    # A station has several readings; its name is written once.
-    places = dict(zip(series.names, zip(x, y, strict=True), strict=False))
-    if len(places) > _MOST_NAMES:
-        return
-    colour = _STYLES[series.role].get("color", "#444444")
-    for name, place in places.items():
-        if name and np.isfinite(place).all():
-            label = axes.annotate(
-                printable(name), place, (4, 4), textcoords="offset points", size=7, color=colour
-            )
-            label.set_in_layout(False)
+def _name_points(named: Sequence[tuple[Series, Line2D]], axes: Axes) -> None:
+    """Name the points, suspects first, leaving out any name that would overprint another."""
+    axes.autoscale_view()
+    axes.apply_aspect()
+    letter = _NAME_POINTS * axes.figure.dpi / 72
+    taken: list[Bbox] = []
+    for series, line in sorted(named, key=lambda pair: pair[0].role != "suspect"):
+        colour = _STYLES[series.role].get("color", "#444444")
+        places = dict(zip(series.names, np.asarray(line.get_xydata()), strict=False))
+        for name, place in places.items() if len(places) <= _MOST_NAMES else ():
+            left, bottom = axes.transData.transform(place)
+            box = Bbox.from_bounds(left, bottom, 0.65 * letter * len(name), letter)
+            if name and np.isfinite(place).all() and not box.count_overlaps(taken):
+                taken.append(box)
+                style: Any = {"size": _NAME_POINTS, "color": colour, "in_layout": False}
+                axes.annotate(printable(name), place, (4, 4), textcoords="offset points", **style)
 
 
 def _draw_raster(raster: Raster, plot: Plot, axes: Axes, units: Units) -> None:
@@ -188,7 +196,7 @@ def _set_axes(plot: Plot, axes: Axes, units: Units) -> None:
     for drawn, axis in ((axes.xaxis, plot.x_axis), (axes.yaxis, plot.y_axis)):
         drawn.set_label_text(_label(axis, units))
         drawn.set_inverted(axis.inverted)
-        if axis.logarithmic:
+        if axis.logarithmic and np.isfinite(drawn.get_minpos()):
             axes.set(**{f"{'x' if drawn is axes.xaxis else 'y'}scale": "log"})
             drawn.set_major_formatter("{x:g}")
             drawn.set_minor_formatter(LogFormatter(labelOnlyBase=False))

@@ -16,6 +16,7 @@ from survey.tables.positions import table_crs
 
 # These keys say how to read a table, so they may differ from those of the database it joins.
 _READING_KEYS = {"columns", "units"}
+_CHECKED_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,7 @@ def import_file(path: Path, database: Path, refit: Refit) -> Imported:
     if is_database(path):
         raise InputError(f"{path} is a database, not a table. Join two with `emsurvey merge`.")
     dataset = _read(path, _own_file(database), refit)
-    # Nothing can be taken out of a store, so what would spoil its every fit is refused now.
-    dataset.method.layout(dataset.usable, dataset.settings)
+    _check_can_be_fitted(dataset)
     file, table = dataset.file, dataset.raw
     del dataset  # Frees the calibrated copies of a large table.
     with Store(database, writable=True) as store, store.together():
@@ -41,6 +41,14 @@ def import_file(path: Path, database: Path, refit: Refit) -> Imported:
         new = import_table(store, _without_own_export(table, store), path.name)
         reused = _reused_names(store, held, file.method.station_column) if held and new else []
     return Imported(new, len(table) - new, reused)
+
+
+def _check_can_be_fitted(dataset: Dataset) -> None:
+    """Nothing can be taken out of a store, so what would spoil its every fit is refused now."""
+    usable = np.flatnonzero(dataset.table.is_usable())
+    for start in range(0, len(usable), _CHECKED_AT_ONCE):
+        part = dataset.table.select(usable[start : start + _CHECKED_AT_ONCE])
+        dataset.method.layout(part, dataset.settings)
 
 
 def _own_file(database: Path) -> SurveyFile | None:

@@ -20,7 +20,7 @@ _GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,' ])[0-9]{3}(?:\1[0-9]{3})*")
 _SEXAGESIMAL = re.compile(
     r"(?P<before>[-+NSEW]?) ?(?P<parts>[0-9][0-9.,°'\": ]*?) ?(?P<after>[NSEW]?)", re.IGNORECASE
 )
-_TYPOGRAPHY = str.maketrans("−–’′″”º", "--''\"\"°")
+_TYPOGRAPHY = str.maketrans("−–’′″”º", "--''\"\"°", "\u200b\u200e\u200f\ufeff")
 
 
 class Exact(str):
@@ -57,7 +57,8 @@ def parse_plain(cells: Sequence[str], mark: str) -> FloatArray | None:
     if not _PLAIN.fullmatch(joined):
         return None
     try:
-        return np.array([float(cell) if cell else math.nan for cell in cells])
+        filled = [cell or "nan" for cell in cells] if "" in cells else cells
+        return np.fromiter(map(float, filled), float, len(cells))
     except ValueError:
         return None
 

@@ -1,26 +1,27 @@
-"""Which rows under a header are data. Blank rows, comments and footers are not."""
+"""Which rows under a header are data. Blank rows, comments, headings and footers are not."""
 
 import re
 from collections.abc import Iterator, Sequence
 
 from survey.errors import InputError
+from survey.table import COMMON_COLUMNS
 from survey.tables.headers import Field
 from survey.tables.limits import check_rows
 from survey.tables.numbers import is_number
 from survey.tables.sheet import Record, Sheet
 
-_BATCH_ROWS = 5000
+_BATCH_ROWS = 1000
 _FOOTER_ROWS = 200
 _COMMENT_STARTS = ("#", "!", "//", "```", "\x1a")
 _SUMMARY = re.compile(
     r"(grand |sub-?)?(totals?|sum(me)?|mean|average|median|count|min(imum)?|max(imum)?|gesamt)\b.*"
-    r"|.*:",
+    r"|(st\.? ?dev|std|standard deviation|number of)\b.*|.*:",
     re.IGNORECASE,
 )
 
 
 def batches(sheet: Sheet, fields: Sequence[Field]) -> Iterator[list[Record]]:
-    """Yield the rows of data, some thousands at a time."""
+    """Yield the rows of data, a batch at a time."""
     numeric = [index for index, field in enumerate(fields) if not field.column.is_text]
     header = [cell.strip().lstrip("\ufeff") for cell in sheet.header]
     batch: list[Record] = []
@@ -32,6 +33,8 @@ def batches(sheet: Sheet, fields: Sequence[Field]) -> Iterator[list[Record]]:
         if start == header[0] and [start, *map(str.strip, cells[1:])] == header:
             continue
         if start.startswith(_COMMENT_STARTS) and not _holds_a_number(cells, numeric):
+            continue
+        if not any(map(str.strip, cells[1:])) and _is_heading(start):
             continue
         batch.append((number, cells))
         if len(batch) == _BATCH_ROWS + _FOOTER_ROWS:
@@ -54,26 +57,45 @@ def _holds_a_number(cells: Sequence[str], numeric: Sequence[int]) -> bool:
     return any(is_number(cells[index]) for index in numeric if index < len(cells))
 
 
+def _is_heading(text: str) -> bool:
+    """Tell "Line 2" from a reading that was pasted into one cell."""
+    return _count_numbers(text) < 3 and not is_number(text)
+
+
+def _count_numbers(text: str) -> int:
+    return sum(map(is_number, re.split(r"[\s;,|]+", text)))
+
+
 def _is_footer(batch: Sequence[Record], fields: Sequence[Field], numeric: Sequence[int]) -> bool:
     """Tell whether the last row can be dropped with no risk that it is a spoiled reading."""
     number, cells = batch[-1]
     filled = [cell.strip() for cell in cells if cell.strip()]
     if _SUMMARY.fullmatch(filled[0]):
-        # A station may well be called "Max", but then its row is filled like the first.
-        model = batch[0][1]
-        return len(batch) > 1 and any(
-            field.is_known and (not cell.strip() or is_number(usual) > is_number(cell))
-            for field, usual, cell in zip(fields, model, cells + [""] * len(fields), strict=False)
-            if usual.strip() and (field.column.is_text or field.column.required)
-        )
-    words = re.split(r"[\s;,|]+", " ".join(filled))
-    if sum(map(is_number, words)) >= max(3, len(numeric) - 1):
+        return len(batch) > 1 and _is_summary(cells, filled[0], batch[0][1], fields)
+    if _count_numbers(" ".join(filled)) >= max(3, len(numeric) - 1):
         return False
     if not _holds_a_number(cells, numeric):
         return True
-    first_number = batch[0][0]
-    follows_a_gap = number - first_number >= len(batch)
-    return len(filled) == 2 and follows_a_gap and not re.search("[0-9]", filled[0])
+    # "Temperature, 12" is a remark where it is set apart, and otherwise a row cut short.
+    above_number, above = batch[-2] if len(batch) > 1 else (number - 1, cells)
+    is_apart = number - above_number > 1 or sum(map(bool, above)) <= 2
+    return len(filled) == 2 and is_apart and not re.search("[0-9]", filled[0])
+
+
+def _is_summary(cells: list[str], label: str, first: list[str], fields: Sequence[Field]) -> bool:
+    """A station may well be called "Max", but then its row is filled like the first."""
+    names = []
+    for field, usual, cell in zip(fields, first, cells + [""] * len(fields), strict=False):
+        column = field.column
+        if not field.is_known or not usual.strip() or column in COMMON_COLUMNS:
+            continue
+        if not column.is_text and (column.required or cell.strip()) and not is_number(cell):
+            return True
+        if column.is_text and cell.strip() != label:
+            names.append(cell.strip())
+    if names:
+        return not any(names)
+    return label.casefold().rstrip("s:") in ("total", "sum", "mean", "average")
 
 
 def _checked(batch: list[Record], sheet: Sheet, numeric: Sequence[int]) -> list[Record]:

@@ -20,6 +20,7 @@ Score = Callable[[Sequence[str]], int]
 
 TITLE_ROWS = 200
 _DELIMITERS = (",", ";", "\t", "|", " ")
+_WHOLLY_QUOTED = re.compile(r'(?:"(?:[^"]|"")*")?\s*')
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 
@@ -47,6 +48,10 @@ def open_sheet(content: bytes, source: str, score: Score) -> Sheet:
         raise InputError(
             f"{source} is an old (.xls) or password-protected workbook. Save it as .xlsx or CSV."
         )
+    return _open_text(content, source, score)
+
+
+def _open_text(content: bytes, source: str, score: Score) -> Sheet:
     encoding = encoding_of(content, source)
     if encoding.startswith(("utf-16", "utf-32")):
         content, encoding = content.decode(encoding).encode(), "utf-8"
@@ -55,7 +60,15 @@ def open_sheet(content: bytes, source: str, score: Score) -> Sheet:
     def lines() -> Iterator[str]:
         return io.TextIOWrapper(io.BytesIO(content), encoding, newline="")
 
-    titles = [line[:20_000] for line in islice(lines(), TITLE_ROWS)]
+    def first_lines() -> list[str]:
+        return [line[:20_000] for line in islice(lines(), TITLE_ROWS)]
+
+    titles = first_lines()
+    if all(_WHOLLY_QUOTED.fullmatch(line) for line in titles) and any(map(str.strip, titles)):
+        # A spreadsheet that expected another separator saves each row as one cell.
+        rows = ("".join(cells) for _, cells in _records(lines(), 1, "\x1f", source))
+        content, encoding = "\n".join(rows).encode(), "utf-8"
+        titles = first_lines()
     candidates = {
         delimiter: best_header((_split(line, delimiter) for line in titles), score)
         for delimiter in _DELIMITERS

@@ -1,5 +1,6 @@
 import csv
 import io
+import json
 import zipfile
 from xml.etree import ElementTree
 
@@ -7,7 +8,9 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from typer.testing import CliRunner
 
+from survey.cli.app import build_app
 from survey.dataset import Refit, open_dataset
 from survey.errors import InputError
 from survey.export import exporting
@@ -74,6 +77,18 @@ def test_an_exported_table_locates_as_its_database_does(database, tmp_path, name
     exported = open_dataset(tmp_path / name)
     assert exported.settings == database.settings
     assert exported.locate().to_json() == database.locate().to_json()
+
+
+def test_a_stored_refit_can_be_handed_over(database, tmp_path):
+    path, output = str(database.path), str(tmp_path / "stakes.csv")
+    run = CliRunner().invoke
+    refit = run(build_app(), ["locate", path, "--set", "target.z_m=-61", "--json"])
+    done = run(build_app(), ["export", path, "--result", "1", "--places", "-o", output])
+    assert done.exit_code == 0
+    with (tmp_path / "stakes.csv").open(encoding="utf-8-sig", newline="") as file:
+        (target,) = (row for row in csv.DictReader(file) if row["kind"] == "target")
+    assert float(target["x_m"]) == json.loads(refit.stdout)["targets"][0]["x_m"]
+    assert float(target["z_m"]) == pytest.approx(-61)
 
 
 def test_no_csv_cell_is_a_formula(database, tmp_path):

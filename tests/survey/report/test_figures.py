@@ -56,6 +56,18 @@ def test_a_map_has_one_scale_and_whole_grid_numbers():
     assert {"583000", "4402000", "Grid N"} < set(at)
 
 
+def test_crowded_names_are_thinned_but_a_suspects_is_kept():
+    east_m, names = np.arange(100.0), [f"S{number:02d}" for number in range(100)]
+    series = [
+        Series("Stations", "measured", east_m, 0 * east_m, names=names),
+        Series("Suspect", "suspect", east_m[1:2], np.zeros(1), names=["S01"]),
+    ]
+    plot = Plot("Plan", "map", Axis("East", "m"), Axis("North", "m"), series)
+    shown = [text for text, _, _ in labels(plot) if text in names]
+    assert "S01" in shown
+    assert 10 < len(shown) < 30
+
+
 @pytest.mark.parametrize("kind", ["map", "profile"])
 def test_a_plot_with_nothing_to_show_is_still_drawn(kind):
     blank = Series("None", "measured", LINE * np.nan, LINE * np.nan)

@@ -29,6 +29,7 @@ BARE = "station;x_m;y_m;z_m;axis;frequency_hz;magnitude_a_m\n"
         ("35.125", "35,125", "row 4, column 10: the row has 10 cells and the header 9"),
         ("e-05,0,wet", "", "row 4, column phase_deg: the row ends after 7 of 9 cells"),
         ("007,35.125,-7,2,y,3030,2.5e-05,0,", "007;35;-7;2;y;3030;2.5e-05;0;", "row 4, column x_m"),
+        ("007,35.125,-7,2,y,3030,2.5e-05,0,wet", "North,35", "row 4, column y_m: the row ends"),
         ("Größe", '"6 inch', "row 2: a cell opens a quotation mark"),
         ("z_m", "z", "row 1, column z: its unit is not given"),
         ("z_m", "z (fathoms)", r"row 1, column z \(fathoms\): its unit is not known"),

@@ -93,6 +93,11 @@ FORMS = {
     "code fence": lambda text: f"```csv\n{text}```\n",
     "totals": lambda text: f"{text}Total,,61.4,,35,9090,1,2\n",
     "footer": lambda text: f"{text}\nExported on 5 Jan 2024 by logger 2\nRows,3\n",
+    "statistics": lambda text: f"{text}Mean,,61.4,,35,9090,1,2\nStd dev,,1,,2,0,1,2\n",
+    "details below": lambda text: f"{text}Operator,J Smith\nTemperature,12\n",
+    "headings among the rows": lambda text: text.replace("\n", "\nLine 2,,,\n"),
+    "each row as one cell": lambda text: joined([line] for line in text.splitlines()),
+    "zero-width spaces": lambda text: each_number(text, lambda n: f"\u200b{n}"),
     "repeated header": lambda text: text + text.partition("\n")[0],
     "trailing separators": lambda text: text.replace("\n", ",,\n"),
     "reversed columns": lambda text: joined(row[::-1] for row in cells_of(text)),
@@ -133,13 +138,19 @@ def test_other_columns_are_kept_as_typed(read):
 
 @pytest.mark.parametrize("name", ["Total", "Max 2", "#7", "End:"])
 def test_a_last_station_named_like_a_footer_is_a_reading(read, name):
-    assert read(BEACON.replace("007", name)).text("station")[-1] == name
+    assert read(BEACON.replace("007", name).replace("wet", "")).text("station")[-1] == name
+
+
+def test_totals_are_dropped_from_a_table_whose_only_text_is_the_station(read):
+    header = "station,x_m,y_m,z_m,azimuth_deg,dip_deg,frequency_hz,magnitude_a_m\n"
+    rows = "".join(f"{name},1,2,3,0,0,630,1\n" for name in ("A", "Max", "TOTAL"))
+    assert list(read(header + rows).text("station")) == ["A", "Max"]
 
 
 def test_rows_are_whole_and_in_order_across_batches(read):
-    rows = "".join(f"S,{number},0,0,z,630,1e-6,0,\n" for number in range(10_300))
+    rows = "".join(f"S,{number},0,0,z,630,1e-6,0,\n" for number in range(2300))
     table = read(BEACON.partition("\n")[0] + "\n" + rows + "End of data\n")
-    assert table.numbers("x_m").tolist() == list(range(10_300))
+    assert table.numbers("x_m").tolist() == list(range(2300))
 
 
 def test_a_workbook_keeps_dates_and_cells_with_no_header(read):

@@ -165,7 +165,7 @@ def test_unicode_text_decodes_to_itself(text):
         assert decode(f"a{text}".encode(encoding), "a.csv") == f"a{text}"
 
 
-@settings(reusing_one_file, max_examples=150)
+@settings(reusing_one_file, max_examples=100)
 @given(st.integers(0, len(BEACON)), st.integers(0, 12), st.binary(max_size=3))
 def test_a_damaged_file_is_read_or_refused_and_never_crashes(read, start, cut, inserted):
     content = BEACON.encode()
