@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from survey.catalog.entry import split_unit
+from survey.catalog.registry import find_model
 from survey.plots import Axis, Plot, Series
 from survey.table import Table
 
@@ -24,7 +25,17 @@ def _rows(result: Evaluation) -> list[Row]:
     single = {name: value for name, value in outputs.items() if not isinstance(value, list)}
     listed = [(n, item) for n, value in outputs.items() if n not in single for item in value]
     records = [item if isinstance(item, dict) else {name: item} for name, item in listed]
-    return [single | record for record in records] or [single]
+    return [_tidied(single | record) for record in records or [{}]]
+
+
+def _tidied(row: Row) -> Row:
+    """Show as zero a component that symmetry cancels, since its phase would be noise."""
+    sizes = {name: abs(value) for name, value in row.items() if isinstance(value, complex)}
+    largest: dict[str, float] = {}
+    for name, size in sizes.items():
+        unit = split_unit(name)[1]
+        largest[unit] = max(size, largest.get(unit, 0))
+    return row | {n: 0j for n, size in sizes.items() if size < 1e-14 * largest[split_unit(n)[1]]}
 
 
 def _polar(row: Row) -> Row:
@@ -49,7 +60,9 @@ def _all_rows(results: Sequence[Evaluation], swept: str | None) -> list[Row]:
 
 
 def as_table(results: Sequence[Evaluation], swept: str | None) -> Table:
-    return Table.from_rows(_all_rows(results, swept))
+    warnings = [" ".join(result["warnings"]) for result in results for _ in _rows(result)]
+    rows = zip(_all_rows(results, swept), warnings, strict=True)
+    return Table.from_rows([row | {"warnings": text} for row, text in rows])
 
 
 def as_text(results: Sequence[Evaluation], swept: str | None) -> str:
@@ -93,9 +106,11 @@ def as_plots(results: Sequence[Evaluation], swept: str, logarithmic: bool) -> li
         y = np.array([points.get(value, math.nan) for value in x])
         panel.append(Series(f"{index + 1}" if is_listed else label, "fitted", x, y, len(panel)))
     stem, unit = split_unit(swept)
+    model = find_model(results[0]["model"])
+    title = f"{model.name}: {model.summary}"
     x_axis = Axis(stem.replace("_", " "), unit, logarithmic)
     return [
-        Plot(results[0]["model"], "profile", x_axis, _y_axis(*key, series, logarithmic), series)
+        Plot(title, "profile", x_axis, _y_axis(*key, series, logarithmic), series)
         for key, series in panels.items()
     ]
 

@@ -34,14 +34,15 @@ def buried_tensors(
         isotropic = np.eye(2) * ((j0 + j2) @ kernel) / 2
         return np.asarray(isotropic - np.outer(outward, outward) * (j2 @ kernel))
 
-    magnetic, electric = np.empty((3, 3), complex), np.empty((2, 3), complex)
+    magnetic: ComplexArray = np.empty((3, 3), complex)
+    electric = np.empty((2, 3), complex)
     magnetic[2, 2] = j0 @ (k**2 * te)
     magnetic[2, :2], magnetic[:2, 2] = gradient(te * te_source), -gradient(te * te_point)
     magnetic[:2, :2] = projection(te * te_source * te_point)
     magnetic[:2, :2] -= impedivity * turn @ projection(tm * tm_source * tm_point) @ turn
     electric[:, 2] = turn @ gradient(te)
     electric[:, :2] = -turn @ projection(te * te_source) - projection(tm * tm_source) @ turn
-    return np.asarray(magnetic), np.asarray(impedivity * electric)
+    return magnetic, np.asarray(impedivity * electric)
 
 
 def _hankel_rule(offset_m: float, rise_m: float) -> tuple[ComplexArray, ComplexArray]:

@@ -3,6 +3,7 @@
 import cmath
 import math
 
+import mpmath
 import numpy as np
 import pytest
 from scipy.special import iv, kv
@@ -76,7 +77,7 @@ def test_the_closed_forms_of_ey_and_ez(number):
 
 
 def test_the_appendix_derivatives_of_i0_k0_give_the_integrals():
-    """Hz of a short cable, from the appendix of Hill and Wait (1973a) and from that of Hill."""
+    """Hz of a short cable. The appendices of Hill and Wait (1973) and of Hill agree on it."""
     g, x, y, length = 1.3 * cmath.sqrt(1j), 0.6, 0.9, 1e-4
     r = math.sqrt(x**2 + y**2 + 1)
     bessels = np.outer(iv([0, 1], g * (r - 1) / 2), kv([0, 1], g * (r + 1) / 2))
@@ -95,6 +96,28 @@ def test_the_appendix_derivatives_of_i0_k0_give_the_integrals():
     expected = length * (n_yzzz - g**2 * n_yz - p_yzz) / g**2
     assert down(length / 2, x, y, 1.3)[0][2] == pytest.approx(expected, rel=1e-7)
     assert up(length / 2, x, y, 1.3)[2] == pytest.approx(expected, rel=1e-7)
+
+
+def test_the_appendix_gives_hy_and_ex_once_b00_and_b10_are_mended():
+    g, x, y, length = 1.3 * cmath.sqrt(1j), 0.6, 0.9, 1e-4
+    r = math.sqrt(x**2 + y**2 + 1)
+    bessels = np.outer(iv([0, 1], g * (r - 1) / 2), kv([0, 1], g * (r + 1) / 2)).ravel()
+    gy, far, flat = (g * y) ** 2, y**2 / r**2, y**2 / (x**2 + y**2)
+    even, odd = 3 * far - 1, (gy - 1 + 3 * far) / r
+    b = np.array([g * even, even + odd, even - odd, -g * (even + 2 * flat)]) / r**2
+    even = (gy - 3 + 15 * far) / r - g**2 * flat * r
+    odd = (6 * gy - 3 + 15 * far) / r**2 - gy - g**2 + g**2 * flat
+    c11 = -2 + (3 - gy - 15 * far) / r**2 + 6 * far + 2 * flat * (1 - 2 / r**2)
+    c = np.array([g * (gy - 3 + 15 * far) / r, even + odd, even - odd, g * r * c11]) / r**3
+
+    def p(x, z):
+        distance = mpmath.sqrt(x**2 + y**2 + z**2)
+        return mpmath.exp(-g * distance) / distance
+
+    p_zz, p_zzz, p_xxz = (complex(mpmath.diff(p, (x, -1), n)) for n in ((0, 2), (0, 3), (2, 1)))
+    h, e = down(length / 2, x, y, 1.3)
+    assert h[1] == pytest.approx(length * (p_zzz + p_xxz + g / 2 * c @ bessels) / g**2, rel=1e-7)
+    assert e[0] == pytest.approx(length * (p_zz + g / 2 * b @ bessels), rel=1e-7)
 
 
 def test_the_high_frequency_forms():
