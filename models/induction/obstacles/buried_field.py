@@ -34,7 +34,7 @@ def buried_tensors(
         isotropic = np.eye(2) * ((j0 + j2) @ kernel) / 2
         return np.asarray(isotropic - np.outer(outward, outward) * (j2 @ kernel))
 
-    magnetic: ComplexArray = np.empty((3, 3), complex)
+    magnetic = np.empty((3, 3), complex)
     electric = np.empty((2, 3), complex)
     magnetic[2, 2] = j0 @ (k**2 * te)
     magnetic[2, :2], magnetic[:2, 2] = gradient(te * te_source), -gradient(te * te_point)
@@ -50,7 +50,7 @@ def _hankel_rule(offset_m: float, rise_m: float) -> tuple[ComplexArray, ComplexA
     orders = np.arange(3)[:, None]
     if offset_m <= rise_m:
         k, weights = wavenumber_rule(rise_m, offset_m)
-        return k.astype(complex), k * weights * jv(orders, k * offset_m) / (2 * math.pi)
+        return k.astype(np.complex128), k * weights * jv(orders, k * offset_m) / (2 * math.pi)
     # Near the source's own level the kernel hardly decays, but Hankel functions do, off the axis.
     k, weights = gauss_panels(np.append(0, 2 / offset_m / 4.0 ** np.arange(5, -1, -1)))
     ray, steps = (
