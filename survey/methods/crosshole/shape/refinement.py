@@ -9,10 +9,8 @@ import numpy as np
 from scipy.special import softmax
 
 from models.arrays import FloatArray
-from models.errors import ModelError
 from survey.methods.crosshole.crossings import estimates, interval, widening
 from survey.methods.crosshole.fit.noise import OUTLINE_BAND
-from survey.methods.crosshole.fit.scatterer import Disc
 from survey.methods.crosshole.fit.solver import Fit, Problem
 from survey.methods.crosshole.shape import wording
 from survey.methods.crosshole.shape.fills import is_stated
@@ -29,7 +27,6 @@ _ILL_FITTING = 2.5
 _SIZE_DOUBT = 0.05
 _FOLLOWING_ROUNDS = 4
 _MOST_FREQUENCIES_FOLLOWED = 12
-_WIDEST_TUNNEL_WAVELENGTHS = 5
 
 
 @dataclass(frozen=True)
@@ -46,10 +43,10 @@ class Refinement:
     findings: Sequence[str]
 
 
-def refine(problem: Problem, circle: Fit) -> Refinement:
-    """Replace one fitted circle by the tunnels that the readings allow."""
-    part = narrowed(problem, circle.discs[0])
-    rivals = fit_rivals(part, circle if part is problem else part.follow(circle, _FOLLOWING_ROUNDS))
+def refine(problem: Problem, first: Fit) -> Refinement:
+    """Replace one fitted tunnel, most often a circle, by all that the readings allow."""
+    part = narrowed(problem, first.discs[0])
+    rivals = fit_rivals(part, first if part is problem else part.follow(first, _FOLLOWING_ROUNDS))
     weights = softmax(_TEMPER * np.array([rival.log_odds for rival in rivals]))
     mean, covariance = _mixed([_measures(rival) for rival in rivals], weights)
     best, factor = rivals[0].fit, widening(part, rivals[0].fit)
@@ -79,27 +76,10 @@ def refine(problem: Problem, circle: Fit) -> Refinement:
         findings.append(wording.bearing(parameters))
     if part is not problem:
         few = len(problem.readings.frequencies_hz) <= _MOST_FREQUENCIES_FOLLOWED
-        best = problem.follow(best, _FOLLOWING_ROUNDS) if few else circle
+        best = problem.follow(best, _FOLLOWING_ROUNDS) if few else first
         findings.append(wording.narrowing(part, problem))
     outline_m = mean[:2] + _outline_m(likeliest)
     return Refinement(best, mean[:2], covariance[:2, :2], outline_m, parameters, findings)
-
-
-def as_one_tunnel(problem: Problem, pair: Fit) -> Refinement | None:
-    """Return one tunnel, if it explains the readings as well as two circles do.
-
-    The roof and the floor of a large tunnel each diffract, and can pass for two small ones.
-    """
-    first, second = np.array(pair.discs)
-    apart_m = math.dist(first[:2], second[:2])
-    if apart_m > _WIDEST_TUNNEL_WAVELENGTHS * problem.readings.wavelength_m:
-        return None
-    between = Disc._make([*((first + second)[:2] / 2).tolist(), apart_m / 2])
-    try:
-        one = refine(problem, problem.solve(problem.circles(between), rock=pair.values))
-    except ModelError:
-        return None
-    return one if one.fit.log_evidence >= pair.log_evidence else None
 
 
 def _chances(rivals: Sequence[Rival], weights: FloatArray) -> dict[str, float]:

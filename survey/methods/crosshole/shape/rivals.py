@@ -15,7 +15,7 @@ from survey.methods.crosshole.fit.scatterer import Disc, Scatterer
 from survey.methods.crosshole.fit.solver import Fit, Problem, descend
 from survey.methods.crosshole.fit.unknowns import Values
 from survey.methods.crosshole.shape.fills import Fill, possible_fills
-from survey.methods.crosshole.shape.scatterers import KINDS, ROUND, SKEWED, tunnel_at
+from survey.methods.crosshole.shape.scatterers import KINDS, ROUND, SKEWED, kind_of, tunnel_at
 from survey.methods.crosshole.shape.sweep import Guess, sweep
 
 # How often each is met, before any reading.
@@ -66,12 +66,45 @@ class Rival:
         return prior + self.fit.log_evidence + volume - spreads
 
 
-def fit_rivals(problem: Problem, circle: Fit) -> list[Rival]:
+class Fitter:
+    """Fits guesses at one tunnel, under whatever the survey file says of it."""
+
+    def __init__(self, problem: Problem, disc: Disc, rock: Values) -> None:
+        self.problem, self.fills = problem, possible_fills(problem.settings)
+        self._disc, self._rock = disc, rock
+        self._unknowns = list(problem.circles(disc).unknowns)
+
+    def tunnel(self, guess: Guess) -> Scatterer:
+        unknowns = guess.fill.applied(self._unknowns)
+        return tunnel_at(guess.kind, self.problem.settings.polarization, unknowns, guess.values)
+
+    def solved(self, guess: Guess, near: Fit | None = None) -> list[Rival]:
+        """Return the full fit, or nothing if the tunnel would reach an antenna."""
+        try:
+            fit = self.problem.solve(self.tunnel(guess), near=near, rock=self._rock, rounds=_ROUNDS)
+        except ModelError:
+            return []
+        return [Rival(guess.kind, guess.fill, fit)]
+
+    def swept(self) -> list[Rival]:
+        """Fit the best few guesses of a coarse search round the disc."""
+        guesses = sweep(self.problem, self._disc, self._rock, self.fills)[:_GUESSES_FITTED]
+        return [rival for guess in guesses for rival in self.solved(guess)]
+
+    def as_rival(self, fit: Fit) -> Rival:
+        priors = {(u.name, u.prior) for u in fit.scatterer.unknowns}
+        fill = next(
+            fill
+            for fill in self.fills
+            if all((u.name, u.prior) in priors for u in fill.applied(self._unknowns))
+        )
+        return Rival(kind_of(fit.scatterer), fill, fit)
+
+
+def fit_rivals(problem: Problem, first: Fit) -> list[Rival]:
     """Return the tunnels that might be there, likeliest first."""
-    fills, fitter = possible_fills(problem.settings), _Fitter(problem, circle)
-    rivals = [Rival(ROUND, fills[0], circle)]
-    for guess in sweep(problem, circle, fills)[:_GUESSES_FITTED]:
-        rivals += fitter.solved(guess, None)
+    fitter = Fitter(problem, first.discs[0], first.values)
+    rivals, fills = [fitter.as_rival(first), *fitter.swept()], fitter.fills
     for _ in range(_MOST_SCREENINGS):
         anchor = _ranked(rivals)[0]
         rivals = _ranked(rivals + _reshaped(fitter, anchor, rivals))
@@ -84,7 +117,7 @@ def fit_rivals(problem: Problem, circle: Fit) -> list[Rival]:
     return rivals
 
 
-def _reshaped(fitter: "_Fitter", anchor: Rival, known: Sequence[Rival]) -> list[Rival]:
+def _reshaped(fitter: Fitter, anchor: Rival, known: Sequence[Rival]) -> list[Rival]:
     """Fit every kind of tunnel that might do as well as `anchor` in about its place."""
     screen = _Screen(fitter, anchor.fit)
     guesses = [guess for kind in KINDS for guess in screen.best(kind, anchor.fill)]
@@ -113,30 +146,10 @@ def _is_same(rival: Rival, guess: Guess) -> bool:
     )
 
 
-@dataclass(frozen=True)
-class _Fitter:
-    problem: Problem
-    circle: Fit
-
-    def tunnel(self, guess: Guess) -> Scatterer:
-        unknowns = guess.fill.applied(list(self.circle.scatterer.unknowns))
-        return tunnel_at(guess.kind, self.problem.settings.polarization, unknowns, guess.values)
-
-    def solved(self, guess: Guess, near: Fit | None) -> list[Rival]:
-        """Return the full fit, or nothing if the tunnel would reach an antenna."""
-        try:
-            fit = self.problem.solve(
-                self.tunnel(guess), near=near, rock=self.circle.values, rounds=_ROUNDS
-            )
-        except ModelError:
-            return []
-        return [Rival(guess.kind, guess.fill, fit)]
-
-
 class _Screen:
     """Compares tunnels quickly, with the rock and the noise held at those of one fit."""
 
-    def __init__(self, fitter: _Fitter, fit: Fit) -> None:
+    def __init__(self, fitter: Fitter, fit: Fit) -> None:
         variances = fit.levels.variances.copy()
         variances[OUTLINE_BAND] = min(variances[OUTLINE_BAND], _SCREENING_OUTLINE_VARIANCE)
         self.near = replace(fit, levels=Levels(variances, fit.levels.noise_sd))

@@ -92,6 +92,12 @@ def tunnel_at(
     return Skewed(polarization, started) if kind == SKEWED else Shaped(polarization, started, kind)
 
 
+def kind_of(tunnel: Scatterer) -> str:
+    if isinstance(tunnel, Shaped):
+        return tunnel.shape
+    return SKEWED if isinstance(tunnel, Skewed) else ROUND
+
+
 def sides_m(shape: str, radius_m: float, log_aspect: float) -> tuple[float, float]:
     """Return the width and height of a shape with about the area of a circle."""
     side_m = radius_m * math.sqrt(math.pi / _share_of_box(shape))

@@ -12,12 +12,13 @@ from models.media import wavenumber_per_m
 from models.scattering.circle import METAL
 from survey.methods.crosshole.fit.scatterer import Disc
 from survey.methods.crosshole.fit.search import Judge
-from survey.methods.crosshole.fit.solver import Fit, Problem
+from survey.methods.crosshole.fit.solver import Problem
 from survey.methods.crosshole.fit.unknowns import Values, fill_wavenumber, rock_wavenumbers
 from survey.methods.crosshole.shape.fills import Fill
 from survey.methods.crosshole.shape.nearest import nearest_readings
 from survey.methods.crosshole.shape.scatterers import ROUND, SKEWED, matrix_of, outline_of
 
+OPAQUE_SKEW_DEG = 40.0
 _RADII = 1.27 ** np.arange(-3, 5)
 _LARGEST_RADIUS_WAVELENGTHS = 4
 _MOST_READINGS = 350
@@ -31,22 +32,22 @@ class Guess:
     score: float = 0.0
 
 
-def sweep(problem: Problem, circle: Fit, fills: list[Fill]) -> list[Guess]:
+def sweep(problem: Problem, disc: Disc, rock: Values, fills: list[Fill]) -> list[Guess]:
     """Return the best place and size for each of a few kinds of tunnel, best first."""
-    readings, (disc,) = problem.readings, circle.discs
+    readings = problem.readings
     at_frequency = max(readings.by_frequency, key=len)
     own = nearest_readings(readings, at_frequency, disc, _MOST_READINGS)
     index = readings.frequency[own[0]]
-    k = complex(rock_wavenumbers(circle.values, readings)[index])
-    travel = np.exp(problem.travel(circle.values))
+    k = complex(rock_wavenumbers(rock, readings)[index])
+    travel = np.exp(problem.travel(rock))
     observed = readings.tamed / np.where(readings.has_phase, travel, np.abs(travel))
     judge = Judge(readings, own, observed[own])
     places_m = _places_m(disc, 2 * np.pi / k.real)
     clearance_m = np.array([readings.clearance_m(*place_m) for place_m in places_m])
     radii_m = disc.radius_m * _RADII
     radii_m = radii_m[radii_m <= max(_LARGEST_RADIUS_WAVELENGTHS * 2 * np.pi / k.real, radii_m[0])]
-    guesses = []
-    for guess, shape, fill_k in _families(circle, fills, readings.frequencies_hz[index]):
+    stated, guesses = {u.name: u.start for u in problem.circles(disc).unknowns}, []
+    for guess, shape, fill_k in _families(stated, fills, readings.frequencies_hz[index]):
         found = []
         for radius_m in radii_m.tolist():
             outline = outline_of(shape, radius_m, guess.values.get("log_aspect", 0.0))
@@ -67,13 +68,13 @@ def sweep(problem: Problem, circle: Fit, fills: list[Fill]) -> list[Guess]:
     return sorted(guesses, key=lambda guess: -guess.score)
 
 
-def _families(circle: Fit, fills: list[Fill], hz: float) -> Iterator[tuple[Guess, str, complex]]:
+def _families(values: Values, fills: list[Fill], hz: float) -> Iterator[tuple[Guess, str, complex]]:
     """Yield each kind of tunnel, with the outline and the fill that stand for it here."""
-    stated = fill_wavenumber(circle.values, hz)
+    stated = fill_wavenumber(values, hz)
     yield Guess("arched", fills[0], {"log_aspect": 0.35}), "arched", stated
     yield Guess("rectangular", fills[0], {"log_aspect": -0.2}), "rectangular", stated
     # A wave that meets a void obliquely is wholly reflected, much as by metal.
-    yield Guess(SKEWED, fills[0], {"skew_deg": 40.0}), "elliptical", METAL
+    yield Guess(SKEWED, fills[0], {"skew_deg": OPAQUE_SKEW_DEG}), "elliptical", METAL
     for fill in fills[2:]:
         (permittivity, _), (conductivity_s_m, _) = fill.ranges
         yield (
