@@ -60,4 +60,4 @@ def _hankel_rule(offset_m: float, rise_m: float) -> tuple[ComplexArray, ComplexA
     rising = steps * hankel1(orders, ray * offset_m) / 2
     nodes = np.concatenate([k, ray, ray.conj()])
     rule = np.hstack([weights * jv(orders, k * offset_m), rising, rising.conj()])
-    return nodes, nodes * rule / (2 * math.pi)
+    return nodes.astype(np.complex128), nodes * rule / (2 * math.pi)
