@@ -39,7 +39,7 @@ def _choose(folder: Path, review: bool) -> None:
     from survey.console.chooser import ChooserApp
 
     refusal = ""
-    while choice := ChooserApp(folder, refusal).run():
+    while choice := ChooserApp(folder, refusal).run(mouse=False):
         try:
             _open(choice.path, review or choice.review)
         except Exception as error:

@@ -18,8 +18,9 @@ from survey.console.views import Views
 from survey.console.wording import Lines
 from survey.errors import InputError
 
-_NEWS_INTERVAL_S = 0.1
-_CLOCK_INTERVAL_S = 0.3  # Countdowns and the alarm's flashing go on without news.
+_NEWS_INTERVAL_S = 0.05
+_BUSY_INTERVAL_S = 0.15  # Drawing shares the interpreter with acquisition.
+_IDLE_INTERVAL_S = 0.3  # Countdowns and the alarm's flashing go on without news.
 
 
 class ConsoleApp(FieldApp[None]):
@@ -41,9 +42,9 @@ class ConsoleApp(FieldApp[None]):
         super().__init__()
         self.desk = desk
         self.scene = Scene(desk, desk.survey.file.settings.units)
-        self.form: Form | None = None
+        self.form = Form(self._store, self._shut)
         self._commands = Commands(self.scene, self.exit, self.toggle_sunlight)
-        self._drawn_s = 0.0
+        self._drawn_s, self._has_news = 0.0, False
         views = Views(self.scene)
         self._tabs, self._body = Pane(views.tabs), Pane(views.body, is_filling=True)
         above = (orders.title_bar, orders.alarm, orders.orders)
@@ -56,14 +57,17 @@ class ConsoleApp(FieldApp[None]):
         ]
 
     def compose(self) -> ComposeResult:
-        yield from self._panes
+        for pane in self._panes:
+            yield pane
+            if pane is self._body:
+                yield self.form
 
     def on_mount(self) -> None:
         self.screen.styles.overflow_y = "hidden"
         self.set_interval(_NEWS_INTERVAL_S, self._look_for_news)
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        return action != "command" or self.form is None
+        return action != "command" or self.form.entry is None
 
     def action_stop(self) -> None:
         self.desk.stop()
@@ -72,7 +76,7 @@ class ConsoleApp(FieldApp[None]):
         self.scene.is_quitting = False
         self._redraw()
 
-    async def action_command(self, number: int) -> None:
+    def action_command(self, number: int) -> None:
         key = KEYS[number]
         name, *arguments = key.command.split()
         self.desk.take_news()
@@ -81,50 +85,43 @@ class ConsoleApp(FieldApp[None]):
             if key.needs_instruments and self.scene.is_review:
                 raise InputError("This is a review. To measure, open the survey without --review.")
             if entry := getattr(self._commands, name)(*arguments):
-                await self._open(entry)
+                self._open(entry)
         except InputError as error:
             self.scene.state.tell(str(error), "warn")
         self._redraw()
 
-    async def _open(self, entry: Entry) -> None:
-        earlier, self.form = self.form, Form(entry, self._store, self._shut)
-        with self.batch_update():
-            self._tabs.display = self._body.display = False
-            if earlier:
-                await earlier.remove()
-            await self.screen.mount(self.form, before=self._body)
-            self.form.begin()
+    def _open(self, entry: Entry) -> None:
+        self._tabs.display = self._body.display = False
+        self.form.open(entry)
 
     def _store(self, work: Callable[[], object]) -> None:
         self.desk.ask(work, self._after_storing)
 
     def _after_storing(self, refusal: str) -> None:
-        assert self.form is not None
-        sequel = self.form.entry.sequel
+        sequel = self.form.entry and self.form.entry.sequel
         if refusal:
             self.form.refuse(refusal)
         elif sequel and (entry := sequel()):
-            self.call_next(self._open, entry)
+            self._open(entry)
         else:
             self._shut()
 
     def _shut(self) -> None:
-        if self.form:
-            self.screen.set_focus(None)
-            self.form.display = False
-            self.form.remove()
-        self.form = None
+        self.form.shut()
         self._tabs.display = self._body.display = True
         self._redraw()
 
     def _look_for_news(self) -> None:
-        if self.desk.take_news() or time.monotonic() - self._drawn_s > _CLOCK_INTERVAL_S:
+        self._has_news |= self.desk.take_news()
+        if time.monotonic() - self._drawn_s > (
+            _BUSY_INTERVAL_S if self._has_news else _IDLE_INTERVAL_S
+        ):
             self._redraw()
 
     def _redraw(self) -> None:
-        self._drawn_s = time.monotonic()
+        self._drawn_s, self._has_news = time.monotonic(), False
         for pane in self._panes:
             pane.redraw()
 
     def _footer(self, width: int, _: int) -> Lines:
-        return footer(width, is_review=self.scene.is_review, is_typing=self.form is not None)
+        return footer(width, is_review=self.scene.is_review, is_typing=self.form.entry is not None)

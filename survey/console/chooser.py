@@ -53,7 +53,7 @@ class ChooserApp(FieldApp[Choice]):
     def __init__(self, folder: Path, refusal: str = "") -> None:
         """`refusal` says why the last choice could not be opened."""
         super().__init__()
-        self.form: Form | None = None
+        self.form = Form(self._write, self._shut)
         self._folder, self._refusal = folder, refusal
         self._rows, self._selected = _rows(folder), 0
         self._list = Pane(self._draw_list, is_filling=True)
@@ -61,10 +61,11 @@ class ChooserApp(FieldApp[Choice]):
 
     def compose(self) -> ComposeResult:
         yield self._list
+        yield self.form
         yield self._footer
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        return self.form is None or not action.startswith("key_")
+        return self.form.entry is None or not action.startswith("key_")
 
     def action_key_move(self, by: int) -> None:
         self._selected = (self._selected + by) % len(self._rows)
@@ -76,13 +77,12 @@ class ChooserApp(FieldApp[Choice]):
     def action_key_quit(self) -> None:
         self.exit()
 
-    async def action_key_open(self, review: bool) -> None:
+    def action_key_open(self, review: bool) -> None:
         row, self._refusal = self._rows[self._selected], ""
         if row.method:
             entry = new_survey_entry(row.method, self._folder, lambda new: self.exit(Choice(new)))
-            self.form, self._list.display = Form(entry, self._write, self._shut), False
-            await self.screen.mount(self.form, before=self._footer)
-            self.form.begin()
+            self._list.display = False
+            self.form.open(entry)
         elif row.path and row.path.is_dir():
             self._folder, self._rows, self._selected = row.path, _rows(row.path), 0
         elif row.path:
@@ -91,18 +91,14 @@ class ChooserApp(FieldApp[Choice]):
         self._footer.redraw()
 
     def _write(self, work: Callable[[], object]) -> None:
-        assert self.form is not None
         try:
             work()
         except Exception as error:
             self.form.refuse(explain(error)[0])
 
     def _shut(self) -> None:
-        assert self.form is not None
-        self.screen.set_focus(None)
-        self.form.display = False
-        self.form.remove()
-        self.form, self._list.display = None, True
+        self.form.shut()
+        self._list.display = True
         self._footer.redraw()
 
     def _draw_list(self, width: int, height: int) -> Lines:
@@ -118,7 +114,7 @@ class ChooserApp(FieldApp[Choice]):
         return lines
 
     def _draw_footer(self, width: int, _: int) -> Lines:
-        return flowed(key_hints(FORM_KEYS if self.form else _KEYS), width)
+        return flowed(key_hints(FORM_KEYS if self.form.entry else _KEYS), width)
 
 
 def _rows(folder: Path) -> list[_Row]:

@@ -1,21 +1,22 @@
 """A form that refuses a mistake in place, keeping all that was typed."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 from rich.cells import cell_len
 from textual import events
 from textual.app import ComposeResult
 from textual.binding import Binding
-from textual.containers import Horizontal, Vertical, VerticalScroll
+from textual.containers import Horizontal, Vertical
 from textual.widgets import Input
+from textual.widgets.input import Selection
 
 from survey.console.pane import Pane
-from survey.console.wording import Lines, heading, line, wrapped
+from survey.console.wording import Lines, harmless, heading, line, wrapped
 from survey.errors import InputError
 
-_WIDEST_LABEL = 34
-_MOST_MESSAGE_ROWS = 4
+_MESSAGE_ROWS = 4
 
 
 class FieldError(InputError):
@@ -45,7 +46,7 @@ class Entry:
 
 
 class _OrderedInput(Input):
-    """Edits in the order typed. Textual would let letters overtake a Backspace in a burst."""
+    """Acts in the order typed. Textual would let letters overtake a Backspace in a burst."""
 
     _ACTIONS = {
         key: binding.action
@@ -53,16 +54,26 @@ class _OrderedInput(Input):
         for key in binding.key.split(",")
     }
 
+    def __init__(self, own_keys: Mapping[str, Callable[[], None]]) -> None:
+        super().__init__(compact=True, select_on_focus=False)
+        self.cursor_blink = False
+        self._own_keys = own_keys
+
     async def on_key(self, event: events.Key) -> None:
-        if action := self._ACTIONS.get(event.key):
+        if act := self._own_keys.get(event.key):
+            event.stop().prevent_default()
+            act()
+        elif action := self._ACTIONS.get(event.key):
             event.stop().prevent_default()
             await self.run_action(action)
 
 
 class Form(Vertical):
+    """One input moves from row to row, so a form of any length opens at once."""
+
     DEFAULT_CSS = """
-    Form { height: 1fr; }
-    Form > VerticalScroll { height: 1fr; scrollbar-size-vertical: 1; }
+    Form { display: none; height: 1fr; }
+    Form Horizontal { height: 1; }
     Form Input, Form Input:focus {
         width: 1fr; background: $background; background-tint: 0%; text-style: underline;
     }
@@ -71,103 +82,115 @@ class Form(Vertical):
         background: $background; color: $foreground; text-style: reverse;
     }
     """
-    BINDINGS = [
-        Binding("tab,down", "step(1)", priority=True),
-        Binding("shift+tab,up", "step(-1)", priority=True),
-        Binding("escape", "cancel", priority=True),
-    ]
+    BINDINGS = [Binding("escape", "cancel", priority=True)]
 
     def __init__(
-        self,
-        entry: Entry,
-        submit: Callable[[Callable[[], object]], None],
-        cancel: Callable[[], None],
+        self, submit: Callable[[Callable[[], object]], None], cancel: Callable[[], None]
     ) -> None:
-        """`submit` gets the entry's work, and later either removes the form or calls `refuse`."""
+        """`submit` gets an entry's work, and sooner or later calls `shut`, `open` or `refuse`."""
         super().__init__()
-        self.entry = entry
+        self.entry: Entry | None = None
         self._submit, self._cancel = submit, cancel
-        self._keys = [field.key for field in entry.fields]
-        self._current = self._keys.index(entry.first) if entry.first else 0
-        self._inputs = [_OrderedInput(field.text, compact=True) for field in entry.fields]
+        self._fields: list[Field] = []
+        self._current = 0
         self._refusal = ""
         self._is_saving = False
+        on, back = partial(self._step, 1), partial(self._step, -1)
+        keys = {"tab": on, "down": on, "shift+tab": back, "up": back}
+        self._input = _OrderedInput({**keys, "enter": self._save})
+        self._label = Pane(lambda *_: [line((self._padded_label(self._current, "►"), "heading"))])
+        self._above, self._below = Pane(self._draw_above), Pane(self._draw_below)
 
     def compose(self) -> ComposeResult:
-        yield Pane(lambda width, _: [heading(self.entry.title, width)])
-        widest = max(cell_len(field.label) for field in self.entry.fields)
-        with VerticalScroll(can_focus=False) as window, Horizontal() as row:
-            window.styles.max_height = row.styles.height = len(self._inputs)
-            labels = Pane(self._labels)
-            labels.styles.width = min(widest, _WIDEST_LABEL) + 3
-            yield labels
-            yield Vertical(*self._inputs)
-        yield Pane(self._message)
+        yield self._above
+        yield Horizontal(self._label, self._input)
+        yield self._below
 
-    def begin(self) -> None:
-        for each in self._inputs:
-            each.cursor_blink = False
-        self._go_to(self._current)
+    def open(self, entry: Entry) -> None:
+        self.entry, self._fields = entry, list(entry.fields)
+        self._refusal, self._is_saving, self.display = "", False, True
+        self._label.styles.width = cell_len(self._padded_label(0))
+        self._show(self._number_of(entry.first, 0))
+        self.screen.set_focus(self._input, scroll_visible=False)
+
+    def shut(self) -> None:
+        self.screen.set_focus(None)
+        self.entry, self.display = None, False
 
     def refuse(self, message: str, key: str = "") -> None:
+        """Go to the field at fault, with its text ready to be mended and not replaced."""
         self._refusal, self._is_saving = message, False
-        self._go_to(self._keys.index(key) if key in self._keys else self._current, is_kept=True)
-
-    def action_step(self, by: int) -> None:
-        self._go_to((self._current + by) % len(self._inputs))
+        self._keep_typing()
+        self._show(self._number_of(key, self._current))
+        self._input.selection = Selection.cursor(len(self._input.value))
 
     def action_cancel(self) -> None:
         if not self._is_saving:
             self._cancel()
 
-    def on_descendant_focus(self) -> None:
-        if isinstance(focused := self.screen.focused, _OrderedInput) and focused in self._inputs:
-            self._current = self._inputs.index(focused)
-            self._redraw()
+    def on_resize(self) -> None:
+        self._redraw()
 
-    def on_input_submitted(self) -> None:
-        if self.display and not self._is_saving:
-            self._is_saving = True
-            self._save_after(0)
+    def _step(self, by: int) -> None:
+        self._keep_typing()
+        self._show((self._current + by) % len(self._fields))
 
-    def _save_after(self, number: int) -> None:
-        """Pass through each field's queue in turn, since keys may still be waiting there."""
-        if number < len(self._inputs):
-            self._inputs[number].call_later(self._save_after, number + 1)
+    def _save(self) -> None:
+        if self.entry is None or self._is_saving:
             return
-        typed = {key: each.value for key, each in zip(self._keys, self._inputs, strict=True)}
+        self._keep_typing()
         try:
-            work = self.entry.prepare(typed)
+            work = self.entry.prepare({field.key: field.text for field in self._fields})
         except InputError as error:
             self.refuse(str(error), error.key if isinstance(error, FieldError) else "")
             return
-        self._refusal = ""
+        self._refusal, self._is_saving = "", True
         self._redraw()
         self._submit(work)
 
-    def _go_to(self, number: int, *, is_kept: bool = False) -> None:
-        """Typing replaces a field's text on arrival, but mends it after a refusal."""
-        self._current, field = number, self._inputs[number]
-        field.select_on_focus = not is_kept
-        self.screen.set_focus(field)
+    def _keep_typing(self) -> None:
+        self._fields[self._current] = replace(self._fields[self._current], text=self._input.value)
+
+    def _number_of(self, key: str, otherwise: int) -> int:
+        return next((n for n, field in enumerate(self._fields) if field.key == key), otherwise)
+
+    def _show(self, number: int) -> None:
+        self._current, self._input.value = number, harmless(self._fields[number].text)
+        self._input.select_all()
         self._redraw()
 
     def _redraw(self) -> None:
-        for pane in self.query(Pane):
+        for pane in (self._above, self._label, self._below):
             pane.redraw()
 
-    def _labels(self, width: int, _: int) -> Lines:
-        return [
-            line((f"{field.label:>{width - 3}} ► ", "heading"))
-            if number == self._current
-            else line(f"{field.label:>{width - 3}}   ")
-            for number, field in enumerate(self.entry.fields)
-        ]
+    def _padded_label(self, number: int, pointer: str = " ") -> str:
+        if not self._fields:
+            return ""
+        widest = max(len(field.label) for field in self._fields)
+        return f"{self._fields[number].label:>{widest}} {pointer} "
 
-    def _message(self, width: int, _: int) -> Lines:
-        hint = "Saving…" if self._is_saving else self.entry.fields[self._current].hint
-        lines = wrapped(line((hint, "faint")), width, 2)
+    def _in_view(self) -> range:
+        room = max((self.size.height or self.app.size.height) - 1 - _MESSAGE_ROWS, 1)
+        first = max(min(self._current - room // 2, len(self._fields) - room), 0)
+        return range(first, min(first + room, len(self._fields)))
+
+    def _rows(self, start: int, stop: int) -> Lines:
+        numbers = range(start, stop)
+        return [line((self._padded_label(n), "faint"), self._fields[n].text) for n in numbers]
+
+    def _draw_above(self, width: int, _: int) -> Lines:
+        if self.entry is None:
+            return []
+        in_view, count = self._in_view(), len(self._fields)
+        place = line(f"field {self._current + 1} of {count}") if len(in_view) < count else None
+        return [heading(self.entry.title, width, place), *self._rows(in_view.start, self._current)]
+
+    def _draw_below(self, width: int, _: int) -> Lines:
+        if self.entry is None:
+            return []
+        hint = "Saving…" if self._is_saving else self._fields[self._current].hint
+        message = wrapped(line((hint, "faint")), width)
         if self._refusal:
             refusal = line((" NOT SAVED ", "alarm"), " ", (self._refusal, "bad"))
-            lines = wrapped(refusal, width, _MOST_MESSAGE_ROWS) + lines
-        return lines
+            message = wrapped(refusal, width) + message
+        return self._rows(self._current + 1, self._in_view().stop) + message

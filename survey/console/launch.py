@@ -42,7 +42,7 @@ def run_console(file: SurveyFile, database: Path, options: RunOptions) -> LiveSu
             warden = _Warden(desk, app, endings)
             desk.start()
             warden.start()
-            app.run()
+            app.run(mouse=False)
             warden.screen_closed.set()
         finally:
             endings.put(0)

@@ -51,12 +51,14 @@ class Pane(Widget):
         self._draw = draw
         self._is_filling = is_filling
         self._lines: Lines = []
+        self._room = Size(0, 0)
 
     def redraw(self) -> None:
         if not self.display:
             return
-        width = self.size.width or self.app.size.width
-        lines = self._draw(width, self.size.height)
+        if self.size.width:  # A pane that has just been shown again has no size yet.
+            self._room = self.size
+        lines = self._draw(self._room.width or self.app.size.width, self._room.height)
         if lines != self._lines:
             resizes = not self._is_filling and len(lines) != len(self._lines)
             self._lines = lines

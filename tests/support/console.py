@@ -13,7 +13,7 @@ from survey.console.desk import Desk
 from survey.survey_file import example_survey_file
 from tests.support.surveys import no_fit, small_beacon
 
-PATIENCE_S = 180
+PATIENCE_S = 40
 _NAMES = {"?": "question_mark"}
 
 
@@ -44,7 +44,7 @@ class Operator:
         screen = self.app.screen
         rows = [[" "] * screen.size.width for _ in range(screen.size.height)]
         for widget, (region, clip) in screen._compositor.visible_widgets.items():
-            if widget.children:
+            if widget.displayed_children:
                 continue
             strips = widget.render_lines(Region(0, 0, *region.size))
             for y, strip in enumerate(strips, start=region.y):
@@ -70,7 +70,7 @@ class Operator:
 
     async def save(self, text="", *keys):
         await self.type(text, *keys, "enter")
-        await self.until(lambda: self.app.form is None)
+        await self.until(lambda: self.app.form.entry is None)
 
     async def until(self, condition):
         deadline_s = time.monotonic() + PATIENCE_S
