@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from models.arrays import FloatArray
 from models.errors import ModelError
@@ -43,7 +44,7 @@ def sweep(problem: Problem, disc: Disc, rock: Values, fills: list[Fill]) -> list
     observed = readings.tamed / np.where(readings.has_phase, travel, np.abs(travel))
     judge = Judge(readings, own, observed[own])
     places_m = _places_m(disc, 2 * np.pi / k.real)
-    clearance_m = np.array([readings.clearance_m(*place_m) for place_m in places_m])
+    clearance_m = cdist(places_m, readings.antennas_m).min(axis=1)
     radii_m = disc.radius_m * _RADII
     radii_m = radii_m[radii_m <= max(_LARGEST_RADIUS_WAVELENGTHS * 2 * np.pi / k.real, radii_m[0])]
     stated, guesses = {u.name: u.start for u in problem.circles(disc).unknowns}, []
