@@ -52,6 +52,8 @@ class ReceiverSetup:
     slope_db_octave: int = 12
     averages: int = 4
     external_reference: bool = False
+    keying_s: tuple[float, float] | None = None
+    """The transmitter's time on and time off, which helps a receiver that can follow keying."""
 
 
 @dataclass(frozen=True)

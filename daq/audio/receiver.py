@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic import Field, PositiveInt
 
 from daq.audio.band import Floats, half_band_hz
 from daq.audio.carrier import Keying
@@ -30,8 +30,6 @@ class SoundOptions(Options):
     """How far from its nominal frequency the beacon may be."""
     drift_hz_s: float = Field(0.1, ge=0, le=2)
     record_s: float | None = Field(None, ge=1, le=LONGEST_RECORD_S)
-    keying_s: tuple[PositiveFloat, PositiveFloat] | None = None
-    """The beacon's time on and time off, if known. It is otherwise learnt."""
 
 
 class SoundReceiver(Driver[SoundOptions]):
@@ -52,9 +50,6 @@ class SoundReceiver(Driver[SoundOptions]):
         self._setup: ReceiverSetup | None = None
         self._last_recording: int | None = None
         self._keying: Keying | None = None
-        if options.keying_s:
-            period_s = sum(options.keying_s)
-            self._keying = Keying(period_s, options.keying_s[0] / period_s)
 
     def connect(self) -> None:
         self.identity = self._source.open()
@@ -63,6 +58,8 @@ class SoundReceiver(Driver[SoundOptions]):
         if not isinstance(self._source, WavFile):
             self._check_band(setup.frequency_hz, self.options.rate_hz)
         self._setup, self._last_recording = setup, None
+        if setup.keying_s:
+            self._keying = Keying(sum(setup.keying_s), setup.keying_s[0] / sum(setup.keying_s))
         self.read_back = {"search_hz": self.options.search_hz}
         self.read_back["full_scale_v"] = self.options.full_scale_v
 
@@ -119,7 +116,7 @@ class SoundReceiver(Driver[SoundOptions]):
         if keying := found.keying:
             settings |= {"keying_period_s": keying.period_s, "keying_duty": keying.duty}
             # Fewer pulses might be one beacon being switched on, which will not repeat.
-            if not options.keying_s and duration_s > 2.5 * keying.period_s:
+            if not self._configured().keying_s and duration_s > 2.5 * keying.period_s:
                 self._keying = keying
         time_s = self.clock.now_s() - duration_s / 2
         return [

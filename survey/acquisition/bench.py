@@ -31,6 +31,17 @@ def is_simulated(file: SurveyFile) -> bool:
     return bool(emulated)
 
 
+def simulated_site(file: SurveyFile, clock: Clock) -> Site:
+    """Build the method's site, with profiles found from the survey file's folder."""
+    specs = {
+        name: spec.model_copy(update={"model": str((file.folder or Path()) / spec.model)})
+        for name, spec in file.settings.instruments.items()
+        if spec.model.lower().endswith(".toml")
+    }
+    instruments = {"instruments": file.settings.instruments | specs}
+    return file.method.site(file.settings.model_copy(update=instruments), clock)
+
+
 class Bench:
     def __init__(
         self, file: SurveyFile, clock: Clock, site: Site | None, wire_log: Path | None = None

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from survey.acquisition.bench import Bench, is_simulated
+from survey.acquisition.bench import Bench, is_simulated, simulated_site
 from survey.acquisition.controls import Controls, WatchedClock
 from survey.acquisition.events import Delay, Event
 from survey.acquisition.signals import on_ending_signal
@@ -36,7 +36,7 @@ def borrowed_rig(file: SurveyFile, tell: Callable[[str], None]) -> Iterator[tupl
 
     simulated = is_simulated(file)
     clock = WatchedClock(None if simulated else 1.0, Controls(automatic=True), show)
-    site = file.method.site(file.settings, clock.source) if simulated else None
+    site = simulated_site(file, clock.source) if simulated else None
     with on_ending_signal(leave), Bench(file, clock, site) as bench:
         rig = file.method.rig(file.settings, Field(bench, _StandingCrew(), clock, show, tell))
         if site:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
-from survey.acquisition.bench import Bench, is_simulated
+from survey.acquisition.bench import Bench, is_simulated, simulated_site
 from survey.acquisition.controls import Controls, WatchedClock
 from survey.acquisition.events import (
     Amended,
@@ -167,7 +167,7 @@ class LiveSurvey:
                 _WATCHABLE_SPEED if self.options.attended else None
             )
         clock = WatchedClock(speed, self.controls, self._emit)
-        site = self.file.method.site(settings, clock.source) if simulated else None
+        site = simulated_site(self.file, clock.source) if simulated else None
         self.bench = undo.enter_context(Bench(self.file, clock, site, self.options.wire_log))
         return clock
 

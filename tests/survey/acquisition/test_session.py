@@ -1,15 +1,18 @@
 import os
+import shutil
 import threading
 
 import pytest
 
 from daq.errors import LinkError
+from daq.shipped import config_folder
 from survey.acquisition import events
 from survey.acquisition.live_survey import LiveSurvey, RunOptions
 from survey.dataset import open_dataset
 from survey.errors import InputError
 from survey.loops.plan import station_step
 from survey.store.store import Store
+from survey.survey_file import load_survey_file
 from tests.support.kills import assert_no_gap_or_double, stored_rows
 from tests.support.surveys import no_fit, run_survey, small_beacon
 
@@ -172,3 +175,11 @@ def test_the_live_fit_outlives_a_crash_and_an_error(database):
     assert "ended" in fits[3].message
     assert "singular" in fits[6].message
     assert isinstance(fits[9], events.Estimate)
+
+
+def test_a_crews_own_profile_is_found_beside_the_survey_file(database, tmp_path):
+    shutil.copy(config_folder() / "instruments" / "example-switch.toml", tmp_path / "ours.toml")
+    text = small_beacon().text.replace('"example-switch"', '"ours.toml"')
+    (tmp_path / "survey.toml").write_text(text, encoding="utf-8")
+    run_survey(file := load_survey_file(tmp_path / "survey.toml"), database)
+    assert_no_gap_or_double(database, file)
