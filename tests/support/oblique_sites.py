@@ -1,8 +1,8 @@
 """Cross-hole surveys of a round tunnel at any bearing, between point antennas.
 
 The tunnel's field is the whole spectral integral, which the tests hold to its boundary conditions;
-the fit uses a two-wave approximation of it. Uneven rock multiplies it by the ripple that
-`tests.support.rough_rock` finds with no tunnel.
+the fit uses a two-wave approximation of it. Uneven rock is approximate: the direct wave and the
+two legs of the scattered one each take the ripple that `tests.support.rough_rock` finds on them.
 """
 
 from dataclasses import dataclass, replace
@@ -28,8 +28,11 @@ class ObliqueSite(Site):
         tunnel = ObliqueTunnel(void.width_m / 2, k, fill, self.bearing_deg)
         points_m = np.insert(np.array(ends_m) - (void.along_m, void.z_m), 1, 0, axis=-1)
         dipole, mode = ("electric", "TE") if self.antenna == "dipole" else ("magnetic", "TM")
-        ripple = field_ratio(*ends_m, frequency_hz, mode, self.rock)
-        return dipole_ratio(*points_m, tunnel, dipole) * ripple
+        centre_m = np.broadcast_to((void.along_m, void.z_m), ends_m[0].shape)
+        starts_m, stops_m = [ends_m[0], centre_m, centre_m], [ends_m[1], *ends_m]
+        ripples = field_ratio(*map(np.vstack, (starts_m, stops_m)), frequency_hz, mode, self.rock)
+        direct, inward, outward = ripples.reshape(3, -1)
+        return direct + (dipole_ratio(*points_m, tunnel, dipole) - 1) * inward * outward
 
 
 def oblique_site(seed, bearing_deg=45.0):

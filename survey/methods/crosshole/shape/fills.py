@@ -10,7 +10,7 @@ from survey.methods.crosshole.shape.scatterers import FILL_NAMES
 _METAL_S_M = 100.0
 # Fill trades against size, and small faults of calibration can tip that trade. So air that was only
 # assumed gives way easily, but a fill that the crew stated gives way only to overwhelming evidence.
-_DOUBT_IF_ASSUMED, _DOUBT_IF_STATED = 0.2, 1e-10
+_DOUBT_IF_ASSUMED, _DOUBT_IF_STATED = 0.2, 1e-6
 
 
 @dataclass(frozen=True)

@@ -18,8 +18,6 @@ from survey.methods.crosshole.shape.nearest import narrowed
 from survey.methods.crosshole.shape.rivals import Rival, fit_rivals
 from survey.methods.crosshole.shape.scatterers import FILL_NAMES, ROUND, SKEWED, outline_of, sides_m
 
-# The noise model is only approximate, so differences of evidence count for half.
-_TEMPER = 0.5
 _SURE = 0.95
 # The right outline leaves a variance well under this.
 _ILL_FITTING = 2.5
@@ -47,7 +45,7 @@ def refine(problem: Problem, first: Fit) -> Refinement:
     """Replace one fitted tunnel, most often a circle, by all that the readings allow."""
     part = narrowed(problem, first.discs[0])
     rivals = fit_rivals(part, first if part is problem else part.follow(first, _FOLLOWING_ROUNDS))
-    weights = softmax(_TEMPER * np.array([rival.log_odds for rival in rivals]))
+    weights = softmax([rival.log_odds for rival in rivals])
     mean, covariance = _mixed([_measures(rival) for rival in rivals], weights)
     best, factor = rivals[0].fit, widening(part, rivals[0].fit)
     misfit = float(best.levels.variances[OUTLINE_BAND])

@@ -10,6 +10,7 @@ import numpy as np
 
 from models.arrays import ComplexArray
 from models.errors import ModelError
+from survey.methods.crosshole.crossings import widening
 from survey.methods.crosshole.fit.noise import OUTLINE_BAND, Levels, misfit
 from survey.methods.crosshole.fit.scatterer import Disc, Scatterer
 from survey.methods.crosshole.fit.solver import Fit, Problem, descend
@@ -39,6 +40,7 @@ _SCREENING_OUTLINE_VARIANCE = 0.1
 _HOPELESS_CHI_SQUARED = 60.0
 _GUESSES_FITTED = 3
 _ROUNDS = 8
+_TEMPER = 0.8
 # Below this, a skew only stands in for the antennas being points rather than lines.
 _SQUARE_ON_DEG = 12.0
 _MOST_SCREENINGS = 2
@@ -50,6 +52,8 @@ class Rival:
     shape: str
     fill: Fill
     fit: Fit
+    temper: float
+    """What differences of evidence count for, since the noise model is only approximate."""
 
     @property
     def name(self) -> str:
@@ -63,15 +67,16 @@ class Rival:
         spreads = sum(math.log(u.prior[1]) for u in free if u.prior[1] < math.inf)
         volume = float(np.linalg.slogdet(self.fit.covariance)[1]) / 2
         prior = math.log(_PRIORS[self.shape] * self.fill.prior)
-        return prior + self.fit.log_evidence + volume - spreads
+        return prior + self.temper * (self.fit.log_evidence + volume - spreads)
 
 
 class Fitter:
     """Fits guesses at one tunnel, under whatever the survey file says of it."""
 
-    def __init__(self, problem: Problem, disc: Disc, rock: Values) -> None:
+    def __init__(self, problem: Problem, disc: Disc, background: Fit) -> None:
         self.problem, self.fills = problem, possible_fills(problem.settings)
-        self._disc, self._rock = disc, rock
+        self._disc, self._rock = disc, background.values
+        self._temper = _TEMPER / widening(problem, background) ** 2
         self._unknowns = list(problem.circles(disc).unknowns)
 
     def tunnel(self, guess: Guess) -> Scatterer:
@@ -84,7 +89,7 @@ class Fitter:
             fit = self.problem.solve(self.tunnel(guess), near=near, rock=self._rock, rounds=_ROUNDS)
         except ModelError:
             return []
-        return [Rival(guess.kind, guess.fill, fit)]
+        return [Rival(guess.kind, guess.fill, fit, self._temper)]
 
     def swept(self) -> list[Rival]:
         """Fit the best few guesses of a coarse search round the disc."""
@@ -98,12 +103,12 @@ class Fitter:
             for fill in self.fills
             if all((u.name, u.prior) in priors for u in fill.applied(self._unknowns))
         )
-        return Rival(kind_of(fit.scatterer), fill, fit)
+        return Rival(kind_of(fit.scatterer), fill, fit, self._temper)
 
 
 def fit_rivals(problem: Problem, first: Fit) -> list[Rival]:
     """Return the tunnels that might be there, likeliest first."""
-    fitter = Fitter(problem, first.discs[0], first.values)
+    fitter = Fitter(problem, first.discs[0], first)
     rivals, fills = [fitter.as_rival(first), *fitter.swept()], fitter.fills
     for _ in range(_MOST_SCREENINGS):
         anchor = _ranked(rivals)[0]

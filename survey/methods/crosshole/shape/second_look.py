@@ -29,7 +29,7 @@ def second_look(verdict: Verdict) -> Verdict:
         return verdict
     rivals = [] if verdict.detected else _oblique(problem, verdict.empty)
     if verdict.gain > _WORTH_A_SWEEP * verdict.needed and (disc := _spanning(problem, best)):
-        rivals += Fitter(problem, disc, best.values).swept()
+        rivals += Fitter(problem, disc, best).swept()
     for rival in sorted(rivals, key=lambda rival: -rival.log_odds):
         gain = rival.fit.log_evidence - verdict.empty.log_evidence
         revised = Verdict(problem, verdict.empty, rival.fit, gain)
@@ -46,7 +46,7 @@ def _oblique(problem: Problem, empty: Fit) -> list[Rival]:
     )
     rivals = []
     for candidate in search(Problem(problem.readings, opaque), empty, 1):
-        fitter = Fitter(problem, candidate.disc, empty.values)
+        fitter = Fitter(problem, candidate.disc, empty)
         rivals += fitter.solved(Guess(SKEWED, fitter.fills[0], {"skew_deg": OPAQUE_SKEW_DEG}))
     return rivals
 
