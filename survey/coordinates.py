@@ -46,7 +46,7 @@ class Grid:
 
     @property
     def name(self) -> str:
-        return str(self._system.name)
+        return "a custom grid" if self._system.name == "unknown" else str(self._system.name)
 
     @cached_property
     def datum_error_m(self) -> float | None:

@@ -1,5 +1,6 @@
 """`emsurvey import`."""
 
+import gc
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -36,6 +37,7 @@ def command(
     """Add tables to a survey database: each whole or not at all, and no reading twice."""
     from survey.tables.importing import import_file
 
+    gc.set_threshold(100_000)  # Rows hold no cycles, and searching them for any is slow.
     refit = replace(make_refit(config, stations, changes), constants=_constants(columns or []))
     database, status = database or tables[0].parent / f"{tables[0].stem}.sqlite", 0
     for path in tables:

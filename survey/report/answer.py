@@ -32,7 +32,7 @@ def headline(result: Result, noun: str) -> str:
     if not result.detected:
         return f"No {noun} was detected."
     if not result.targets:
-        return "There is a signal, but these readings give no position."
+        return result.headline or "There is a signal, but these readings give no position."
     if result.alternatives:
         return "The readings fit more than one place. Do not drill on this result alone."
     count = len(result.targets)

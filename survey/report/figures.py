@@ -228,6 +228,7 @@ def _frame_to_scale(plot: Plot, axes: Axes) -> None:
     east, north = extent.corners().mean(axis=0)
     axes.set_xbound(east - height * _MAP_PROPORTIONS / 2, east + height * _MAP_PROPORTIONS / 2)
     axes.set_ybound(north - height / 2, north + height / 2)
+    axes.autoscale(False)
 
 
 def _with_prefixes(plot: Plot) -> Plot:

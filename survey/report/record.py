@@ -32,9 +32,11 @@ def survey_facts(dataset: Dataset, places: Places) -> list[Cells]:
         low, high = (_frequency(end(frequencies_hz)) for end in (np.nanmin, np.nanmax))
         facts.append(("Frequency", low if low == high else f"{low} to {high}"))
     system = (
-        f"{grid.name} ({grid.crs})" if grid else "The survey's own grid; no map system is named"
+        f"{grid.name} ({grid.crs})" if grid else "the survey's own grid; no map system is named"
     )
-    facts.append(("Coordinates", f"{system}. Elevations are on the datum of the survey's own z."))
+    facts.append(
+        ("Coordinates", f"On {system}. Elevations are on the datum of the survey's own z.")
+    )
     if grid and places.items:
         place_deg = grid.to_geographic(*places.items[0].points_m[0, :2].tolist())
         turn_deg = (180 - grid.grid_azimuth_deg(0, *place_deg)) % 360 - 180
@@ -108,7 +110,7 @@ def calibration_sentence(dataset: Dataset) -> str:
     if not derived:
         return "No calibration was applied: the readings were fitted as they were given."
     return (
-        f"The raw readings are unchanged. From them and the settings below come "
+        f"The raw readings are unchanged. Worked out from them, with the settings below: "
         f"{', '.join(label(name).lower() for name in derived)}."
     )
 

@@ -16,6 +16,8 @@ from survey.tables.positions import table_crs
 
 # These keys say how to read a table, so they may differ from those of the database it joins.
 _READING_KEYS = {"columns", "units"}
+# And these have no bearing on what its readings mean.
+_HARMLESS_KEYS = {"name", "plan", "acquisition", "guidance", "simulation", "design", "fit"}
 _CHECKED_AT_ONCE = 20_000
 
 
@@ -89,7 +91,7 @@ def _without_own_export(table: Table, store: Store) -> Table:
 def _refuse_other_settings(given: SurveyFile, own: SurveyFile) -> None:
     differing = [
         key
-        for key in sorted(given.settings.model_fields_set - _READING_KEYS - {"name"})
+        for key in sorted(given.settings.model_fields_set - _READING_KEYS - _HARMLESS_KEYS)
         if getattr(given.settings, key) != getattr(own.settings, key, None)
     ]
     if differing:

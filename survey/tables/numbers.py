@@ -50,8 +50,8 @@ def is_number(cell: str) -> bool:
 def parse_plain(cells: Sequence[str], mark: str) -> FloatArray | None:
     """Return a whole column at once if no cell needs thought, and otherwise None."""
     joined = "".join(cells)
-    if mark == "," and "." not in joined:
-        cells, joined = [cell.replace(",", ".") for cell in cells], joined.replace(",", ".")
+    if mark == "," and "." not in joined and ";" not in joined:
+        cells, joined = ";".join(cells).replace(",", ".").split(";"), joined.replace(",", ".")
     elif mark != "." and "." in joined:
         return None
     if not _PLAIN.fullmatch(joined):

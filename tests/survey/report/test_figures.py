@@ -53,7 +53,13 @@ def test_a_map_has_one_scale_and_whole_grid_numbers():
     plot = Plot("Plan", "map", Axis("East", "m"), Axis("North", "m"), [stations])
     at = {text: (x, y) for text, x, y in labels(plot)}
     assert at["B"][0] - at["A"][0] == pytest.approx(at["A"][1] - at["C"][1])
-    assert {"583000", "4402000", "Grid N"} < set(at)
+    assert {"583000", "4402000", "4402100", "Grid N"} < set(at)
+
+
+def test_a_narrow_section_is_framed_with_room_beside_it():
+    hole = Series("Hole", "feature", np.array([0.0, 1]), np.array([-100.0, -200]))
+    plot = Plot("A-B", "section", Axis("Along", "m"), Axis("Elevation", "m"), [hole])
+    assert {"−50", "50"} < {text for text, _, _ in labels(plot)}
 
 
 def test_crowded_names_are_thinned_but_a_suspects_is_kept():
