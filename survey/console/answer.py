@@ -3,7 +3,16 @@
 from rich.text import Text
 
 from survey.console.scene import Scene
-from survey.console.wording import Lines, at_most, counted, heading, line, walk_text, wrapped
+from survey.console.wording import (
+    Lines,
+    at_most,
+    counted,
+    distance_text,
+    heading,
+    line,
+    walk_text,
+    wrapped,
+)
 from survey.result import Result, Target
 from survey.summary import describe
 from survey.units import format_length
@@ -42,11 +51,14 @@ def _freshness(scene: Scene) -> Text:
 
 def _target_rows(target: Target, scene: Scene) -> Lines:
     rows, units, ink = [], scene.units, "faint" if scene.is_stale else "strong"
-    axes = zip(("east", "north", "elev."), target.position_m, target.reach_m(), strict=True)
-    for name, at_m, reach_m in axes:
-        at, reach = (format_length(each_m, units, reach_m) for each_m in (at_m, reach_m))
-        rows.append(line(f"{name:<5} ", (f"{at:>9} ±{reach} {units}", ink)))
+    pairs = zip(target.position_m, target.reach_m(), strict=True)
+    shown = [[format_length(each_m, units, pair[1]) for each_m in pair] for pair in pairs]
+    widest = max(len(at) for at, _ in shown)
+    for name, (at, reach) in zip(("east", "north", "elev."), shown, strict=True):
+        rows.append(line(f"{name:<5} ", (f"{at:>{widest}} ±{reach} {units}", ink)))
     rows[0].append(" (95%)", "faint")
+    if isinstance(depth_m := target.parameters.get("depth_m"), float):
+        rows[2].append(f", {distance_text(depth_m, units)} deep")
     if scene.here_m and not scene.is_review:
         way = walk_text(scene.here_m, target.position_m, units)
         rows.append(line(f"{way} from {scene.ledger.last}" if way else "Straight below you"))
@@ -75,6 +87,8 @@ def result_lines(scene: Scene, width: int) -> Lines:
         return [*lines, line("There is no estimate yet.")]
     result, bench = scene.estimate.result, scene.survey.bench
     lines += [row for target in result.targets for row in _target_rows(target, scene)]
+    if scene.advice:
+        lines += wrapped(line(("Guidance: ", "strong"), scene.advice.message), width)
     truth = bench.site.truth if bench and bench.site else None
     texts = describe(result, scene.survey.file.method.target_noun, scene.units, truth).split("\n")
     urgent = [t for t in texts if t.startswith(("Warning:", "Not ruled out:", "Suspect", "No "))]

@@ -1,7 +1,7 @@
 """Draws a method's `Plot` in characters. Each role has its own symbol, so colour is a bonus."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from rich.text import Text
@@ -20,9 +20,10 @@ _MEASURED_SYMBOLS = "o*^#~="
 _POINTS = {"suspect": ("!", "warn"), "alternative": ("?", "warn"), "target": ("X", "bad")}
 _LINES = {"guide": ("⠂⠂", "faint"), "feature": ("⠤⠤", ""), "region": ("⠶⠶", "bad")}
 _DRAWING_ORDER = ("guide", "feature", "fitted", "region", "measured", *_POINTS)
-_LAYERS = {"target": 3, "region": 3, "alternative": 3}
+_LAYERS = {"target": 5, "region": 4, "alternative": 3}
 _MOST_NAMES = 60
 _SMALLEST = (20, 6)
+_ROOMY_ROWS = 20
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Marks:
     x: FloatArray
     y: FloatArray
     layer: int = 2
-    """Higher ones are drawn over lower: readings are at 1, and estimates at 3."""
+    """Higher ones are drawn over lower: readings are at 1, and estimates above 2."""
     names: Sequence[str] = ()
 
 
@@ -50,12 +51,18 @@ def draw_chart(
     is_zoomed: bool = False,
 ) -> Lines:
     """Return a title, the plot with its axes, and a legend. A zoom closes in on the estimate."""
-    words = f"{plot.title} ({units}, north up)" if plot.kind == "map" else plot.title
-    title = heading(words, width, remark)
+    is_small = height < _ROOMY_ROWS
+    in_metres = plot.x_axis.unit == plot.y_axis.unit == "m"
+    names_axes = not in_metres or not (plot.kind == "map" or (plot.kind == "section" and is_small))
+    north = ", north up" if plot.kind == "map" else ""
+    title = heading(plot.title if names_axes else f"{plot.title} ({units}{north})", width, remark)
     if width < _SMALLEST[0] or height < _SMALLEST[1]:
         return [title]
+    if is_small and plot.kind in _TO_SCALE:  # Cross-checks would bury the answer.
+        plot = replace(plot, series=[series for series in plot.series if series.role != "guide"])
     x, y = _scales(plot, units, marks, is_zoomed)
-    legend = at_most(flowed(_legend(plot, x, y, marks), width), 2 if height < 26 else 3, width)
+    axes = [line((text, "faint")) for text in (f"→ {x.title}", f"↕ {y.title}") if names_axes]
+    legend = at_most(flowed(axes + _legend(plot, units, marks), width), 2 if is_small else 3, width)
     rows = height - 2 - len(legend)
     is_linear = not (x.axis.logarithmic or y.axis.logarithmic)
     if plot.kind in _TO_SCALE and x.axis.unit == y.axis.unit and is_linear:
@@ -170,10 +177,10 @@ def _nearest(centres: FloatArray, count: int) -> IntArray:
     return np.where(np.abs(wanted - centres[nearest]) <= reach + 1e-9, nearest, -1)
 
 
-def _legend(plot: Plot, x: Scale, y: Scale, marks: Sequence[Marks]) -> Lines:
-    items = [] if plot.kind == "map" else [line((f"→ {x.title}  ↕ {y.title}", "faint"))]
+def _legend(plot: Plot, units: Units, marks: Sequence[Marks]) -> Lines:
+    items = []
     if plot.raster:
-        scale = _value_scale(plot.raster, x.units)
+        scale = _value_scale(plot.raster, units)
         ends = [scale.label(end, scale.span / 50) for end in (scale.low, scale.high)]
         low, high = reversed(ends) if scale.axis.inverted else ends
         ramp = [(symbol, f"shade{level}") for level, symbol in enumerate(SHADES) if level]

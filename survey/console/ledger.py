@@ -1,6 +1,6 @@
 """The station table's contents, kept up away from the screen's thread since they need the disk."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -86,10 +86,11 @@ class Ledger:
         names = np.where(steps != "", steps, members).tolist()
         rows_by_name: dict[str, list[int]] = {}
         for index, (name, why) in enumerate(zip(names, excluded, strict=True)):
-            if not why.startswith("repeated: "):
+            if name and not why.startswith("repeated: "):
                 rows_by_name.setdefault(name, []).append(index)
+        last_rows = np.array([rows[-1] for rows in rows_by_name.values()], dtype=int)
         places = Table({c: table.columns[c] for c in self._method.place_columns if c in table})
-        last_places = list(places.select(np.array([r[-1] for r in rows_by_name.values()])).rows())
+        last_places = list(places.select(last_rows).rows())
         for number, (name, rows) in enumerate(rows_by_name.items()):
             was = stations.get(name) or Station(name)
             stations[name] = replace(
@@ -111,5 +112,4 @@ class Ledger:
             if amendment.kind in ("note", "skip") and amendment.reason:
                 stations[was.name] = replace(was, notes=(*was.notes, amendment.reason))
             elif amendment.kind == "correct":
-                place: Mapping[str, float | str | None] = {**was.place, **amendment.data}
-                stations[was.name] = replace(was, place=place)
+                stations[was.name] = replace(was, place={**was.place, **amendment.data})

@@ -1,8 +1,10 @@
 """The form that sets up a survey. Its fields are the keys of the method's example file."""
 
 import re
+import tempfile
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from itertools import count
 from pathlib import Path
@@ -10,7 +12,9 @@ from typing import Any
 
 import tomlkit
 
-from survey.acquisition.bench import is_simulated
+from daq.errors import SetupError
+from models.errors import ModelError
+from survey.acquisition.live_survey import LiveSurvey, RunOptions
 from survey.cli.options import parse_changes
 from survey.console.form import Entry, Field, FieldError
 from survey.errors import InputError
@@ -26,7 +30,7 @@ _HINTS = {
 
 
 def new_survey_entry(method_name: str, folder: Path, on_written: Callable[[Path], None]) -> Entry:
-    example = example_survey_file(method_name)
+    example = replace(example_survey_file(method_name), folder=folder)
     settings = {
         key: (value, comment)
         for key, value, comment in _leaves(tomlkit.parse(example.text))
@@ -116,15 +120,19 @@ def _value(key: str, text: str, example: Any) -> Any:
 def _checked(example: SurveyFile, changes: Mapping[str, Any], keys: list[str]) -> SurveyFile:
     try:
         file = example.changed(changes)
-        file.method.plan(file.settings)
-        is_simulated(file)
-    except InputError as error:
+        if file.settings.instruments:
+            with tempfile.TemporaryDirectory() as folder:  # Opening checks all, and connects none.
+                LiveSurvey(
+                    file, Path(folder) / "trial.sqlite", lambda _: None, RunOptions()
+                ).close()
+    except (InputError, SetupError, ModelError) as error:
         # The example's path and lines would mean nothing to somebody filling in a form.
         own_place = rf"{re.escape(example.name)}( as changed)?(, line \d+)?(, key |: )"
         message = re.sub(own_place, "", str(error))
         named = message.split(":")[0]
-        key = next((k for k in keys if f"{named}.".startswith(f"{k}.") or k.startswith(named)), "")
-        raise FieldError(key, message) from error
+        blamed = [k for k in keys if f"{named}.".startswith(f"{k}.") or k.startswith(named)]
+        blamed += [k for k, value in changes.items() if isinstance(value, str) and value in message]
+        raise FieldError(blamed[0] if blamed else "", message) from error
     return file
 
 

@@ -157,10 +157,8 @@ def _guidance(scene: Scene, room: int) -> Lines:
     elif advice.accuracy_reached:
         word, ink = "ENOUGH", "good-tag"
     elif advice.steps:
-        first, more = advice.steps[0], len(advice.steps) - 1
-        way = way_to(scene, first) or _place(scene, first)
-        goal = f"{way}, and {more} more" if more else way
-        text = line(("g", "key"), (f" goes to {goal}. ", "strong"), text)
+        way = way_to(scene, advice.steps[0])
+        text = line(("g", "key"), (f" goes {way}. " if way else " takes this: ", "strong"), text)
     return _tagged([line((f"{word:^{_TAG_WIDTH}}", ink))], wrapped(text, room, 2))
 
 

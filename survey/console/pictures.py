@@ -1,6 +1,7 @@
 """Chooses the plots to show, and adds the crew and its plan to a map."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,14 @@ from survey.table import Row
 
 _PLAN_MAP = Plot("Plan", "map", Axis("East", "m"), Axis("North", "m"))
 _MOST_PLANNED = 2000
+_STALE = line((" STALE ", "warn-tag"))
 
 
 class Picture:
     """Keeps its drawing until something in it changes, since the meters change far oftener."""
 
-    def __init__(self, scene: Scene) -> None:
-        self._scene = scene
+    def __init__(self, scene: Scene, *, is_close_up: bool = False) -> None:
+        self._scene, self._is_close_up = scene, is_close_up
         self._drawn_from: tuple[Any, ...] = ()
         self._plot: Plot | None = None
         self._lines: Lines = []
@@ -39,24 +41,37 @@ class Picture:
 
     def _chart(self, plot: Plot | None, number: int, width: int, height: int) -> Lines:
         scene = self._scene
+        if self._is_close_up:
+            return _close_up(plot, scene, width, height)
         marks = _crew_marks(scene) if plot is None or plot.kind == "map" else []
         if plot is None and not any(len(each.x) for each in marks):
             text = line("The plots appear with the first fit.")
             return [heading("Plots", width), *wrapped(text, width)]
-        remarks: list[tuple[str, str]] = []
+        remark = line()
         if plot and scene.view == "plots":
-            remarks.append((f"{number % len(scene.plots) + 1} of {len(scene.plots)} ", ""))
+            remark = line(f"{number % len(scene.plots) + 1} of {len(scene.plots)}")
         if plot and scene.is_stale:
-            remarks.append((" STALE ", "warn-tag"))
+            remark = line(remark, " " if remark else "", _STALE)
         return draw_chart(
             plot or _PLAN_MAP,
             scene.units,
             width,
             height,
-            remark=line(*remarks),
+            remark=remark,
             marks=marks,
             is_zoomed=scene.is_zoomed,
         )
+
+
+def _close_up(plot: Plot | None, scene: Scene, width: int, height: int) -> Lines:
+    """Draw the 95% region alone, since on the whole map it is often smaller than a character."""
+    roles = ("target", "region", "alternative")
+    series = [each for each in plot.series if each.role in roles] if plot else []
+    if plot is None or not any(each.role == "region" for each in series):
+        return []
+    close = replace(plot, title="Close up", series=series, raster=None)
+    stale = _STALE if scene.is_stale else None
+    return draw_chart(close, scene.units, width, height, remark=stale)
 
 
 def _crew_marks(scene: Scene) -> list[Marks]:

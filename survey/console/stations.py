@@ -7,7 +7,7 @@ from rich.text import Text
 
 from survey.console.ledger import Station
 from survey.console.scene import Scene
-from survey.console.wording import Lines, cell_text, column_title, fitted, heading, line, wrapped
+from survey.console.wording import Lines, cell_text, column_title, fitted, line, wrapped
 
 _WIDEST_CELL = 18
 _DETAIL_ROWS = 2
@@ -18,7 +18,7 @@ def station_table(scene: Scene, width: int, height: int) -> Lines:
     ledger, chosen = scene.ledger, scene.selected_station
     names = ledger.names
     if not names:
-        return [heading("Stations", width), line("None." if ledger.is_loaded else "Loading…")]
+        return [line("None." if ledger.is_loaded else "Loading…")]
     room = max(height - 1 - (_DETAIL_ROWS if chosen else 0), 1)
     middle = scene.selected if chosen else working_row(scene)
     first = max(min(middle - room // 2, len(names) - room), 0)

@@ -13,7 +13,7 @@ from survey.console.stations import station_table
 from survey.console.wording import Lines, fitted, flowed, heading, line, spread, wrapped
 
 _WIDE, _TALL = 120, 24
-_ANSWER_ROWS = 6
+_ANSWER_ROWS, _CLOSE_UP_ROWS = 6, 10
 _GAP = 2
 _HINTS: dict[View, tuple[tuple[str, str], ...]] = {
     "overview": (("z", "zoom"),),
@@ -30,6 +30,7 @@ class Views:
     def __init__(self, scene: Scene) -> None:
         self._scene = scene
         self._main, self._second = Picture(scene), Picture(scene)
+        self._close_up = Picture(scene, is_close_up=True)
 
     def tabs(self, width: int, _: int) -> Lines:
         view = self._scene.view
@@ -80,7 +81,10 @@ class Views:
         health = health_panel(scene, width)
         below = [*gap, *health] if len(above) + _ANSWER_ROWS + len(health) <= height else []
         room = height - len(above) - len(below)
-        return above + _padded(answer_panel(scene, width, room), room) + below
+        answer = answer_panel(scene, width, room)
+        if (spare := room - len(answer) - len(gap)) >= _CLOSE_UP_ROWS:
+            answer += gap + self._close_up.draw(0, width, spare)
+        return above + _padded(answer, room) + below
 
     def _overview(self, width: int, height: int) -> Lines:
         scene = self._scene
@@ -92,7 +96,8 @@ class Views:
             top = _beside(self._main.draw(0, left, upper), left, second)
         else:
             top = self._main.draw(0, width, upper)
-        return _padded(top, upper) + station_table(scene, width, height - upper)
+        table = station_table(scene, width, height - upper - 1)
+        return [*_padded(top, upper), heading("Stations", width), *table]
 
     def _scrolled(self, lines: Lines, height: int) -> Lines:
         scene = self._scene

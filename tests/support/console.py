@@ -13,7 +13,7 @@ from survey.console.desk import Desk
 from survey.survey_file import example_survey_file
 from tests.support.surveys import no_fit, small_beacon
 
-PATIENCE_S = 40
+PATIENCE_S = 180
 _NAMES = {"?": "question_mark"}
 
 

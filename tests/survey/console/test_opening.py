@@ -44,6 +44,8 @@ def test_the_form_takes_feet_lists_other_keys_and_the_removal_of_an_instrument(t
         ("plan.grid.rows", "0"),
         ("plan.grid.centre_m", "1, 2"),
         ("units", "yd"),
+        ("receiver.switch", "swich"),
+        ("instruments.lockin.model", "sr380"),
         ("file name", "old"),
     ],
 )

@@ -48,7 +48,7 @@ async def test_a_beacon_survey_with_an_unplugged_lock_in_and_a_resume(tmp_path):
         await operator.sees("simulated truth")
 
         await operator.press("1")
-        await operator.sees("GUIDANCE g goes to", "from S09")
+        await operator.sees("GUIDANCE g goes", "from S09")
         await operator.press("g")
         await operator.sees("9/10", "GO TO")
         await operator.measure(operator.survey.logbook.next_step().name)
