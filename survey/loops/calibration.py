@@ -12,9 +12,17 @@ from survey.table import Table
 def calibrate(table: Table, settings: LoopSurveySettings) -> Table:
     if "heading_deg" in table:
         table = _with_directions(table, settings.receiver.heading_offset_deg)
+    table = with_fields(table, settings, _to_usual_current(table))
+    return without_drift(table) if "base" in table else table
+
+
+def with_fields(table: Table, settings: LoopSurveySettings, factors: FloatArray) -> Table:
+    """Give every usable row a field. Those made from volts are multiplied by their factors."""
     if "magnitude_v" in table:
-        table = _with_fields(table, settings)
-    for index in np.flatnonzero(np.isnan(table.numbers("magnitude_a_m")) & table.is_usable()):
+        table = _from_volts(table, settings, factors)
+    for index in map(
+        int, np.flatnonzero(np.isnan(table.numbers("magnitude_a_m")) & table.is_usable())
+    ):
         if np.isnan(table.numbers("magnitude_v")[index]):
             table.fail(
                 index, "magnitude_a_m", "there is no magnitude. Give one, or remove the row."
@@ -25,7 +33,7 @@ def calibrate(table: Table, settings: LoopSurveySettings) -> Table:
             "volts need a frequency above 0, and a [[receiver.loops]] for this axis in the survey "
             "file, with its turns and area. Give such a file with --config.",
         )
-    return without_drift(table) if "base" in table else table
+    return table
 
 
 def _with_directions(table: Table, heading_offset_deg: float) -> Table:
@@ -40,18 +48,17 @@ def _with_directions(table: Table, heading_offset_deg: float) -> Table:
     return table.with_columns(azimuth_deg=azimuth_deg, dip_deg=dip_deg)
 
 
-def _with_fields(table: Table, settings: LoopSurveySettings) -> Table:
+def _from_volts(table: Table, settings: LoopSurveySettings, factors: FloatArray) -> Table:
     volts, frequency_hz = table.numbers("magnitude_v"), table.numbers("frequency_hz")
     magnitude_a_m, noise_a_m = table.numbers("magnitude_a_m"), table.numbers("noise_a_m")
     phase_deg, raw_phase_deg = table.numbers("phase_deg"), table.numbers("raw_phase_deg")
     # In a crew's own table of volts, `phase_deg` is the voltage's phase.
     untouched = np.isnan(magnitude_a_m) & np.isnan(raw_phase_deg)
     raw_phase_deg = np.where(untouched, phase_deg, raw_phase_deg)
-    per_current = _to_usual_current(table)
     for loop in settings.receiver.loops:
         rows = (table.text("axis") == loop.axis) & ~np.isnan(volts) & (frequency_hz > 0)
         response = volts_per_a_m(loop, frequency_hz[rows])
-        scale = per_current[rows] / np.abs(response)
+        scale = factors[rows] / np.abs(response)
         lag_deg = y_sign(loop, settings) * raw_phase_deg[rows] - np.angle(response, deg=True)
         magnitude_a_m[rows] = volts[rows] * scale
         phase_deg[rows] = (lag_deg + 180) % 360 - 180

@@ -1,15 +1,21 @@
 """What the methods that carry crossed loops between surface stations have in common."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from survey.loops.calibration import calibrate
 from survey.loops.columns import LOOP_COLUMNS
 from survey.loops.plan import plan_stations
 from survey.loops.settings import LoopSurveySettings
-from survey.method import Method
+from survey.method import Advice, Method
+from survey.plots import Plot
+from survey.result import Result
 from survey.rig import Field, Rig, Step
 from survey.table import Column, Table
+
+if TYPE_CHECKING:
+    from survey.loops.locating import Locator
 
 LoopSettingsT = TypeVar("LoopSettingsT", bound=LoopSurveySettings)
 
@@ -28,3 +34,31 @@ class LoopMethod(Method[LoopSettingsT]):
 
     def calibrate(self, table: Table, settings: LoopSettingsT) -> Table:
         return calibrate(table, settings)
+
+
+class LocatingMethod(LoopMethod[LoopSettingsT]):
+    @abstractmethod
+    def locator(self, settings: LoopSettingsT) -> "Locator[Any]": ...
+
+    def locate(self, table: Table, settings: LoopSettingsT) -> Result:
+        return self.locator(settings).locate(table)
+
+    def update(self, table: Table, settings: LoopSettingsT, previous: Result | None) -> Result:
+        return self.locator(settings).locate(table, previous)
+
+    def plots(self, table: Table, settings: LoopSettingsT, result: Result) -> Sequence[Plot]:
+        return self.locator(settings).plots(table, result)
+
+    def advise(
+        self, table: Table, settings: LoopSettingsT, result: Result, here: Step | None
+    ) -> Advice | None:
+        return self.locator(settings).advise(table, result, here)
+
+
+def loop_signatures(*marks: str) -> tuple[frozenset[str], ...]:
+    """Return the columns of a whole reading, with any that mark it as one method's."""
+    return tuple(
+        frozenset({"station", *marks, *direction, magnitude})
+        for direction in (["axis"], ["azimuth_deg", "dip_deg"])
+        for magnitude in ("magnitude_a_m", "magnitude_v")
+    )

@@ -47,19 +47,26 @@ class LoopRig(Rig):
         self._last_meters = Meters(())
 
     def start(self) -> None:
+        self.configure()
+        if self.transmitter:
+            self.transmitter.switch_on()
+
+    def configure(self) -> None:
         if self.transmitter:
             wanted = self.settings.transmitter
             setup = TransmitterSetup(self.frequency_hz, wanted.level_v, keying_s=wanted.keying_s)
             self.transmitter.configure(setup)
         self.tune(self.frequency_hz)
-        if self.transmitter:
-            self.transmitter.switch_on()
 
     def tune(self, frequency_hz: float) -> None:
         wanted = self.settings.acquisition
         self.receiver.configure(
             ReceiverSetup(
-                frequency_hz, wanted.time_constant_s, wanted.slope_db_octave, wanted.averages
+                frequency_hz,
+                wanted.time_constant_s,
+                wanted.slope_db_octave,
+                wanted.averages,
+                keying_s=self.settings.transmitter.keying_s,
             )
         )
 
@@ -70,7 +77,7 @@ class LoopRig(Rig):
 
     def read_station(self, place: Row) -> list[Reading]:
         """Measure each loop where the receiver stands now."""
-        cells = {**place, **self._attitude()}
+        cells = {**place, **self.attitude()}
         if self._positioning:
             cells |= self._positioning.cells()
         measurements = self._one_a_loop(self.receiver.measure_loops())
@@ -113,7 +120,7 @@ class LoopRig(Rig):
 
         return Positioning(self.settings.receiver.position, self.settings, self.field.instruments)
 
-    def _attitude(self) -> dict[str, Cell]:
+    def attitude(self) -> dict[str, Cell]:
         return self.settings.receiver.model_dump(include={"heading_deg", "pitch_deg", "roll_deg"})
 
     def _one_a_loop(self, measurements: Sequence[Measurement]) -> Sequence[Measurement]:

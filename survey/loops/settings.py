@@ -56,7 +56,7 @@ class TransmitterSettings(Section):
     instrument: str | None = None
     """Its controller; none for a miner's own transmitter."""
     level_v: float = Field(1.0, gt=0)
-    keying_s: tuple[float, float] | None = None
+    keying_s: tuple[PositiveFloat, PositiveFloat] | None = None
 
 
 class Station(Section):

@@ -35,7 +35,8 @@ def loop_receiver(settings: ReceiverSettings, instruments: Instruments) -> LoopR
     if settings.switch is None:
         return instruments.get(settings.instrument, LoopReceiver)
     lock_in: Receiver = instruments.get(settings.instrument, Receiver)
-    parts = ("receiver", lock_in, instruments.get(settings.switch, Switch), len(settings.loops))
+    switch: Switch = instruments.get(settings.switch, Switch)
+    parts = ("receiver", lock_in, switch, len(settings.loops))
     if settings.reference is None:
         return SwitchedLoops(*parts)
     if settings.reference == EXTERNAL_REFERENCE:

@@ -1,0 +1,278 @@
+"""`plan` for a grid of stations: frequency, link budget, spacing, errors, power and time."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from models.arrays import FloatArray
+from models.induction.earth import induction_number
+from survey.errors import InputError
+from survey.fitting.conclusions import Wording, listed
+from survey.fitting.forecast import detection_probability
+from survey.fitting.ground import extent
+from survey.fitting.intervals import NORMAL_95
+from survey.fitting.pace import measuring_s, walk_m
+from survey.loops.design_plots import detection_curve, error_map, frequency_curve
+from survey.loops.place import known, planned_middle_m
+from survey.loops.plan import plan_stations
+from survey.loops.prospect import Prospect
+from survey.loops.settings import Grid, StationPlan
+from survey.method import Design
+from survey.plots import Plot, Series
+
+FREQUENCIES_HZ = (30, 90, 210, 330, 630, 1110, 1470, 2070, 3030, 4470, 6630, 9930)
+"""Each is 30 Hz from the harmonics of 60 Hz, and at least 10 Hz from those of 50 Hz."""
+CONDUCTIVITY_MARGIN = 3.0  # Too high a frequency costs far more than too low a one.
+_SPACINGS = (0.15, 0.2, 0.27, 0.35, 0.45, 0.6, 0.8, 1.0, 1.3)  # In depths.
+_SIDES = (2, 3, 4, 5, 6, 7, 9, 12, 16)
+_DEFAULT_ACCURACY = 0.03  # Of the depth.
+_STATIC_HZ = 1e-6
+
+
+def design(given: Prospect[Any], wording: Wording) -> Design:
+    settings = given.settings
+    if not (given.depth_m > 0 and given.noise_a_m > 0 and given.source()["current_a"] > 0):
+        raise InputError(
+            f"A plan needs a {wording.noun} below the ground, a current, and some noise. Give "
+            f"{listed(['target.depth_m', *given.stand_ins(), 'design.noise_a_m_rthz'])}."
+        )
+    by_frequency, best_hz = _by_frequency(given)
+    prospect = replace(given, frequency_hz=best_hz) if given.is_tunable else given
+    wanted_m = settings.guidance.accuracy_m or _DEFAULT_ACCURACY * prospect.depth_m
+    grid = _choose_grid(prospect, wanted_m) if prospect.has_grid else None
+    stations_m = _stations_m(prospect, grid)
+    detection, reach_m = _detection(prospect, stations_m)
+    values: dict[str, Any] = {
+        "best_frequency_hz": best_hz,
+        **_link(prospect),
+        "detection_depth_m": reach_m,
+        **_layout(prospect, grid),
+        "worst_ci95_m": _worst_reach_m(prospect, grid),
+        **_power(prospect),
+    }
+    if settings.plan.grid or settings.plan.stations:
+        steps = [*given.fixed_steps(), *plan_stations(settings.plan)]
+        planned_m = np.array([step.position_m for step in steps])
+        values["as_written"] = _errors(given, planned_m[:: math.ceil(len(planned_m) / 2000)])
+    return Design(
+        list(_findings(prospect, values, wording)),
+        values,
+        [_error_map(prospect, stations_m), by_frequency, detection],
+        list(_warnings(prospect, values, wanted_m, wording)),
+        _changes(prospect, grid),
+    )
+
+
+def _grid(prospect: Prospect[Any], side: int, spacing_m: float) -> Grid:
+    plan, target = prospect.settings.plan, prospect.settings.target
+    centre_m = planned_middle_m(plan)
+    if not (plan.grid or plan.stations):
+        centre_m = prospect.position_m + np.array([0, 0, prospect.depth_m])
+    east_m, north_m, up_m = centre_m.tolist()
+    return Grid(
+        centre_m=(known(target.x_m, east_m), known(target.y_m, north_m), up_m),
+        spacing_m=float(f"{spacing_m:.2g}"),
+        rows=side,
+        columns=side,
+        azimuth_deg=plan.grid.azimuth_deg if plan.grid else 90.0,
+    )
+
+
+def _stations_m(prospect: Prospect[Any], grid: Grid | None) -> FloatArray:
+    """The fixed stations, then the grid's, as high above any slope as its centre is."""
+    fixed_m = np.reshape([step.position_m for step in prospect.fixed_steps()], (-1, 3))
+    if grid is None:
+        return fixed_m
+    points_m = np.array([step.position_m for step in plan_stations(StationPlan(grid=grid))])
+    heights_m = prospect.surface.level(np.vstack([grid.centre_m, points_m]))[:, 2]
+    points_m[:, 2] += (max(heights_m[0], 0) - heights_m[1:]) / prospect.surface.axes[2, 2]
+    return np.vstack([fixed_m, points_m])
+
+
+def _by_frequency(prospect: Prospect[Any]) -> tuple[Plot, float]:
+    grid = None
+    if prospect.has_grid:
+        above_m = (*prospect.position_m[:2], prospect.position_m[2] + prospect.depth_m)
+        grid = _grid(prospect, 5, 0.4 * prospect.depth_m).model_copy(update={"centre_m": above_m})
+    stations_m = _stations_m(prospect, grid)
+    wetter = replace(prospect, conductivity_s_m=CONDUCTIVITY_MARGIN * prospect.conductivity_s_m)
+
+    def error_m(frequency_hz: float) -> float:
+        tuned = (replace(each, frequency_hz=frequency_hz) for each in (prospect, wetter))
+        return max(float(np.linalg.norm(each.errors_m(stations_m))) for each in tuned)
+
+    return frequency_curve(FREQUENCIES_HZ, error_m)
+
+
+def _detection(prospect: Prospect[Any], stations_m: FloatArray) -> tuple[Plot, float]:
+    def chance(depth_m: float) -> float:
+        east_m, north_m, _ = prospect.position_m
+        return detection_probability(prospect.moved_to(east_m, north_m, depth_m).survey(stations_m))
+
+    return detection_curve(prospect.depth_m, chance)
+
+
+def _error_map(prospect: Prospect[Any], stations_m: FloatArray) -> Plot:
+    def error_m(east_m: float, north_m: float) -> float:
+        moved = prospect.moved_to(east_m, north_m, prospect.depth_m)
+        return float(np.linalg.norm(moved.errors_m(stations_m)))
+
+    middle_m, aperture_m = extent(stations_m)
+    stations = Series("Stations", "measured", stations_m[:, 0], stations_m[:, 1])
+    return error_map(middle_m, 0.6 * aperture_m, error_m, [stations])
+
+
+def _radius_m(prospect: Prospect[Any]) -> float:
+    return float(prospect.settings.design.search_radius_m or prospect.depth_m / 2)
+
+
+def _worst_reach_m(prospect: Prospect[Any], grid: Grid | None) -> float:
+    """The widest 95% interval, for a target anywhere in the area searched."""
+    stations_m, radius_m = _stations_m(prospect, grid), _radius_m(prospect)
+    east_m, north_m, _ = grid.centre_m if grid else prospect.position_m
+    between_m = grid.spacing_m / 2 if grid else radius_m / 2
+    offsets_m = [(0, 0), (between_m, between_m), (radius_m, 0), (-0.7 * radius_m,) * 2]
+    places = [prospect.moved_to(east_m + x, north_m + y, prospect.depth_m) for x, y in offsets_m]
+    return NORMAL_95 * max(float(place.errors_m(stations_m).max()) for place in places)
+
+
+def _choose_grid(prospect: Prospect[Any], wanted_m: float) -> Grid:
+    """Return the smallest grid that is accurate enough anywhere searched."""
+    for side in _SIDES[_SIDES.index(prospect.least_side) :]:
+        grids = [_grid(prospect, side, spacing * prospect.depth_m) for spacing in _SPACINGS]
+        reach_m, grid = min(((_worst_reach_m(prospect, g), g) for g in grids), key=lambda p: p[0])
+        # Error falls as 1/side. If no grid will do, stop at one that covers the area.
+        is_hopeless = side >= 7 and reach_m * side / _SIDES[-1] > wanted_m
+        if reach_m <= wanted_m or (is_hopeless and side * grid.spacing_m > 2 * _radius_m(prospect)):
+            break
+    return grid
+
+
+def _link(prospect: Prospect[Any]) -> dict[str, float]:
+    field_a_m, depth_m = prospect.overhead_a_m(), prospect.depth_m
+    static_a_m = replace(prospect, frequency_hz=_STATIC_HZ).overhead_a_m()
+    return {
+        "frequency_hz": prospect.frequency_hz,
+        "depth_m": depth_m,
+        "conductivity_s_m": prospect.conductivity_s_m,
+        "induction_number": induction_number(
+            prospect.conductivity_s_m, prospect.frequency_hz, depth_m
+        ),
+        "overhead_field_a_m": field_a_m,
+        "rock_loss_db": 20 * math.log10(static_a_m / field_a_m),
+        "noise_a_m": prospect.noise_a_m,
+        "signal_to_noise_db": 20 * math.log10(field_a_m / prospect.noise_a_m),
+    }
+
+
+def _errors(prospect: Prospect[Any], stations_m: FloatArray) -> dict[str, float]:
+    east_m, north_m, up_m = prospect.errors_m(stations_m).tolist()
+    return {"rms_error_across_m": math.hypot(east_m, north_m), "rms_error_depth_m": up_m}
+
+
+def _layout(prospect: Prospect[Any], grid: Grid | None) -> dict[str, float]:
+    settings, steps = prospect.settings, list(prospect.fixed_steps())
+    if grid:
+        steps += plan_stations(StationPlan(grid=grid, base_every=settings.plan.base_every))
+    station_s = settings.design.setup_s + measuring_s(settings)
+    stations_m = _stations_m(prospect, grid)
+    return {
+        "stations": len(stations_m),
+        **({"spacing_m": grid.spacing_m} if grid else {}),
+        **_errors(prospect, stations_m),
+        "walk_m": walk_m(steps),
+        "duration_s": len(steps) * station_s + walk_m(steps) / settings.guidance.walking_speed_m_s,
+    }
+
+
+def _power(prospect: Prospect[Any]) -> dict[str, float]:
+    source, settings = prospect.source(), prospect.settings
+    on_s, off_s = settings.transmitter.keying_s or (1.0, 0.0)
+    life_s = settings.design.battery_life_s(source["power_w"]) * (1 + off_s / on_s)
+    return {**source, "battery_life_s": life_s}
+
+
+def _findings(prospect: Prospect[Any], values: dict[str, Any], wording: Wording) -> Iterator[str]:
+    def length(key: str, source: dict[str, Any] = values) -> str:
+        return wording.length(source[key])
+
+    def errors(source: dict[str, Any]) -> str:
+        across, depth = length("rms_error_across_m", source), length("rms_error_depth_m", source)
+        return f"RMS errors of {across} across and {depth} in depth"
+
+    sought, driven = prospect.words(values, wording)
+    yield (
+        f"For {sought} at {length('depth_m')} in rock of {values['conductivity_s_m']:.2g} S/m, "
+        f"the best frequency is {values['best_frequency_hz']:g} Hz. This plan uses "
+        f"{values['frequency_hz']:g} Hz."
+    )
+    yield (
+        f"The {'field overhead' if prospect.has_grid else 'strongest field'} is "
+        f"{values['overhead_field_a_m']:.2g} A/m after {values['rock_loss_db']:z.1f} dB lost in "
+        f"the rock, and the noise of a reading is {values['noise_a_m']:.2g} A/m: a margin of "
+        f"{values['signal_to_noise_db']:.0f} dB."
+    )
+    fixed = len(prospect.fixed_steps())
+    layout = f"The file's layout of {fixed} sources"
+    if prospect.has_grid:
+        layout = f"A square of {values['stations'] - fixed} stations {length('spacing_m')} apart"
+        layout += f", with the file's {fixed} sources," if fixed else ""
+    yield (
+        f"{layout} gives {errors(values)}, and 95% intervals within ±{length('worst_ci95_m')} "
+        "over the area."
+    )
+    if "as_written" in values:
+        yield f"The survey file as it stands would give {errors(values['as_written'])}."
+    yield (
+        f"Such a {wording.noun} is detected nine times in ten down to "
+        f"{length('detection_depth_m')}."
+    )
+    yield (
+        f"{driven} needs {values['current_a']:.2g} A at {values['voltage_v']:.3g} V, or "
+        f"{values['power_w']:.3g} W; the battery lasts {values['battery_life_s'] / 3600:.1f} hours."
+    )
+    hours = values["duration_s"] / 3600
+    yield f"The survey takes {hours:.1f} hours and {length('walk_m')} of walking."
+
+
+def _warnings(
+    prospect: Prospect[Any], values: dict[str, Any], wanted_m: float, wording: Wording
+) -> Iterator[str]:
+    settings = prospect.settings
+    unknown = {
+        "target.depth_m": settings.target.depth_m.is_free and settings.target.z_m.is_free,
+        **dict.fromkeys(prospect.stand_ins(), True),
+        "ground.conductivity_s_m": settings.ground.conductivity_s_m.is_free,
+        "design.noise_a_m_rthz": settings.design.noise_a_m_rthz is None,
+    }
+    if keys := [key for key, is_unknown in unknown.items() if is_unknown]:
+        yield f"The simulated site's values stand in for {listed(keys)}. Give your site's."
+    if values["detection_depth_m"] < values["depth_m"]:
+        yield f"The {wording.noun} may well go undetected. Use more current, or average for longer."
+    elif values["worst_ci95_m"] > wanted_m:
+        yield (
+            f"This plan does not reach ±{wording.length(wanted_m)} everywhere. Average for longer, "
+            f"search a smaller area, or add stations once the {wording.noun} is found."
+        )
+    if values["battery_life_s"] < prospect.transmitting_s(values):
+        yield "The battery will not last the survey. Key the transmitter, or lower the current."
+
+
+def _changes(prospect: Prospect[Any], grid: Grid | None) -> dict[str, Any]:
+    """Make the file follow the plan, over a simulated site that is the one planned for."""
+    settings = prospect.settings
+    changes: dict[str, Any] = {
+        "transmitter.frequency_hz": prospect.frequency_hz,
+        **{f"plan.grid.{key}": value for key, value in (grid.model_dump() if grid else {}).items()},
+        "simulation.position_m": prospect.position_m.tolist(),
+        "simulation.noise_a_m_rthz": float(f"{prospect.noise_a_m_rthz:.3g}"),
+        **prospect.changes(),
+    }
+    if settings.design.noise_a_m_rthz:
+        changes["design.noise_a_m_rthz"] = changes["simulation.noise_a_m_rthz"]
+    if not settings.simulation.interface_depths_m:
+        changes["simulation.conductivities_s_m"] = [prospect.conductivity_s_m]
+    return changes

@@ -1,0 +1,142 @@
+"""From a table of crossed-loop readings to a result, for any model that the fit can use."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from survey.fitting.conclusions import Wording, conclude
+from survey.fitting.estimate import Estimate
+from survey.fitting.ground import Rock, Surface, extent
+from survey.fitting.guidance import Guide
+from survey.fitting.loop_readings import loop_readings
+from survey.fitting.plots import map_plot, profile_plot, residual_plots
+from survey.fitting.readings import Readings
+from survey.fitting.wiring import estimate_checking_wiring
+from survey.loops.place import known
+from survey.loops.place_settings import LocatingSettings
+from survey.method import Advice
+from survey.plots import Plot, Series
+from survey.result import Result
+from survey.rig import Step
+from survey.table import Table
+
+MAX_READINGS = 20_000
+_SEARCH_SPACING_M = 150.0  # About one depth, when nothing hints at the depth.
+_LOUD = 4.0  # Times the noise.
+
+LocatingT = TypeVar("LocatingT", bound=LocatingSettings)
+
+
+class Locator(ABC, Generic[LocatingT]):
+    def __init__(self, settings: LocatingT, wording: Wording) -> None:
+        self.settings, self.wording = settings, wording
+
+    def read(self, table: Table) -> Readings:
+        return loop_readings(table, self.settings.fit)
+
+    @abstractmethod
+    def fit(self, readings: Readings, previous: Estimate | None) -> Estimate: ...
+
+    @abstractmethod
+    def assumptions(self, found: Estimate) -> Iterator[str]:
+        """Yield those that are the method's own, then `ground_assumption`."""
+
+    def locate(self, table: Table, previous: Result | None = None) -> Result:
+        """Estimate, carrying any previous solutions on while they still serve."""
+        if not len(table):
+            message = "There are no readings yet. Read all three axes at three stations or more."
+            return Result(self.wording.method, False, warnings=[message])
+        kept = _manageable(table)
+        readings = self.read(kept)
+        earlier: Estimate | None = previous.fit if previous else None
+        if earlier and getattr(earlier.problem.model, "settings", None) != self.settings:
+            earlier = None
+        found = estimate_checking_wiring(self.fit, readings, earlier)
+        result = conclude(found, self.wording)
+        warnings, parameters = list(result.warnings), dict(result.parameters)
+        if len(kept) < len(table):
+            warnings.append(
+                f"Only {len(kept):,} of the {len(table):,} readings, evenly spread, were fitted. "
+                "Average repeated readings to use them all."
+            )
+        if found.solutions:
+            noise_factor = found.solutions[0].misfit.weights.budget.noise_factor
+            parameters["noise_a_m"] = noise_factor * float(np.median(readings.working_noise))
+        assumptions = [*self.assumptions(found), *self._on_readings(found)]
+        return replace(result, warnings=warnings, assumptions=assumptions, parameters=parameters)
+
+    def ground_assumption(self, surface: Surface, rock: Rock) -> str:
+        slope_deg = self.settings.ground.slope_deg
+        level = f"z = {self.wording.length(float(surface.point_m[2]))}"
+        lie = f"slopes at {slope_deg:g}° through" if slope_deg else "is level at"
+        hedged = "may lie in layers that nobody has measured"
+        layers = hedged if rock.is_hedged else "is as the survey file gives it"
+        return f"The ground {lie} {level}, and the rock {layers}."
+
+    def _on_readings(self, found: Estimate) -> Iterator[str]:
+        if found.problem.phase_groups.sizes.max() == 1:
+            yield "Only magnitudes were fitted."
+        elif found.problem.phase_is_local.all():
+            yield "Phases compare only within a station."
+        else:
+            yield "Phases compare between stations."
+        if not found.problem.readings.noise_is_stated:
+            yield "The noise was not stated, so it was estimated from the misfit."
+        if keys := self.settings.target.known_keys():
+            yield f"The survey file is right about {', '.join(keys)}."
+
+    def features(self, readings: Readings, result: Result) -> Sequence[Series]:
+        """Return what else the map shows."""
+        return ()
+
+    def plots(self, table: Table, result: Result) -> list[Plot]:
+        if not len(table):
+            return [map_plot(None, result)]
+        readings = self.read(table)
+        return [
+            map_plot(readings, result, self.features(readings, result)),
+            profile_plot(readings, result),
+            *residual_plots(readings, result),
+        ]
+
+    def guide(self, readings: Readings, here: Step | None) -> Guide:
+        return Guide(readings, self.settings.guidance, self.settings.fit, self.wording, here)
+
+    def advise(self, table: Table, result: Result, here: Step | None) -> Advice | None:
+        if not len(table):
+            return None
+        found: Estimate | None = result.fit
+        readings = found.problem.readings if found else self.read(table)
+        guide = self.guide(readings, here)
+        if found and result.targets:
+            return guide.refine(found, result.targets[0])
+        middle_m, aperture_m = extent(readings.station_points_m)
+        if found and found.verdict == "distant":
+            return guide.explore(middle_m, 3 * aperture_m, "spread the stations wider")
+        return self.seek(guide, found)
+
+    def seek(self, guide: Guide, found: Estimate | None) -> Advice:
+        """Choose a station while nothing is located."""
+        readings, grid = guide.readings, self.settings.plan.grid
+        spacing_m = known(
+            self.settings.target.depth_m, grid.spacing_m if grid else _SEARCH_SPACING_M
+        )
+        if readings.noise_is_stated and (np.abs(readings.values) < _LOUD * readings.noise).all():
+            middle_m = extent(readings.station_points_m)[0]
+            return guide.explore(middle_m, spacing_m, "listen farther out")
+        loudest_m = readings.station_points_m[readings.station_levels.argmax()]
+        return guide.explore(loudest_m, spacing_m / 2, "close in on the signal")
+
+
+def _manageable(table: Table) -> Table:
+    """Thin a huge table, keeping together the readings of one visit to a station."""
+    if len(table) <= MAX_READINGS:
+        return table
+    names = table.text("station")
+    visit = np.cumsum(np.append(False, names[1:] != names[:-1]))
+    stride = math.ceil(len(table) / MAX_READINGS)
+    return table.select(np.flatnonzero(visit % stride == 0)[: 2 * MAX_READINGS])

@@ -1,0 +1,1 @@
+"""Up-link from a buried grounded cable, measured at surface stations."""

@@ -1,0 +1,78 @@
+"""Locate a buried cable from a table of calibrated readings."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from models.arrays import FloatArray
+from survey.fitting.conclusions import Wording
+from survey.fitting.estimate import Estimate, estimate
+from survey.fitting.readings import Readings
+from survey.loops.locating import Locator
+from survey.methods.cable.model import USUAL_DIP_DEG, CableModel
+from survey.methods.cable.settings import CableSettings
+from survey.plots import Series
+from survey.result import Result
+from survey.table import Table
+from survey.wires.source import drawn
+
+
+def _model(found: Estimate) -> CableModel:
+    model = found.problem.model
+    assert isinstance(model, CableModel)
+    return model
+
+
+def _ends_m(found: Estimate) -> list[FloatArray]:
+    return [_model(found).ends_m(each.misfit.values) for each in found.solutions]
+
+
+class CableLocator(Locator[CableSettings]):
+    def __init__(self, settings: CableSettings) -> None:
+        super().__init__(settings, Wording("cable", "cable", settings.units))
+
+    def read(self, table: Table) -> Readings:
+        names = table.text("buried_cable")
+        named = np.flatnonzero(names != "")
+        for row in named[names[named] != names[named[:1]]][:1] if len(named) else ():
+            problem = f"the rows above are of {names[named[0]]}. Give each cable its own table."
+            table.fail(int(row), "buried_cable", problem)
+        return super().read(table)
+
+    def fit(self, readings: Readings, previous: Estimate | None) -> Estimate:
+        frequencies_hz = [frequency_hz for frequency_hz, _ in readings.channels]
+        model = CableModel(self.settings, readings.station_points_m, frequencies_hz)
+        return estimate(model, readings, previous)
+
+    def locate(self, table: Table, previous: Result | None = None) -> Result:
+        result = super().locate(table, previous)
+        if not result.targets:
+            return result
+        return replace(result, findings=[self._on_ends(result), *result.findings])
+
+    def _on_ends(self, result: Result) -> str:
+        found, length = result.targets[0].parameters, self.wording.length
+        shortest_m, longest_m = found["length_m_ci95"]
+        extent = (
+            f"about {length(found['length_m'] / 2)}"
+            if shortest_m
+            else f"up to {length(longest_m / 2)}"
+        )
+        return (
+            f"The position is that of the cable's middle. It runs {extent} each way on a bearing "
+            f"of {round(found['azimuth_deg']) % 180}°, and the miner may be anywhere along it."
+        )
+
+    def assumptions(self, found: Estimate) -> Iterator[str]:
+        yield (
+            "There is one straight cable, earthed only at its ends, and its current returns "
+            "through the rock, not along a rail or pipe."
+        )
+        if self.settings.target.dip_deg.is_free:
+            yield f"It is level to about {USUAL_DIP_DEG:g}°, unless the readings say otherwise."
+        yield self.ground_assumption(_model(found).surface, _model(found).rock)
+
+    def features(self, readings: Readings, result: Result) -> Sequence[Series]:
+        found: Estimate | None = result.fit
+        return [drawn("Cable", _ends_m(found))] if found and found.solutions else ()

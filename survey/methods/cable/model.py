@@ -1,0 +1,175 @@
+"""A straight buried cable as the fit sees it (after Hill 1973, and Wait and Hill 1980)."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from models.arrays import ComplexArray, FloatArray
+from models.induction.earth import LayeredEarth
+from models.induction.wire_coupling import uplink_cable_coupling, uplink_element_tensor
+from survey.fitting.ground import Rock, Surface
+from survey.fitting.model import Prediction, Unknown, read_vectors
+from survey.fitting.orientation import axis_from
+from survey.fitting.readings import Readings
+from survey.loops.lattice import moment_couplings, trials
+from survey.loops.place import Place, angle, logarithmic, within_reach
+from survey.methods.cable.settings import MAX_DIP_DEG, CableSettings
+from survey.wires.buried import Buried
+
+USUAL_DIP_DEG = 20.0
+"""The standard deviation of a dip that is not given."""
+_DEGREE = math.pi / 180
+_FIRST_LENGTH = 0.8  # Of the depth.
+_SHORTEST = 0.002  # Of the aperture.
+
+
+def direction(azimuth_rad: float, dip_rad: float) -> FloatArray:
+    return axis_from(math.pi / 2 + dip_rad, azimuth_rad)
+
+
+def _element_tensor(
+    source_m: FloatArray, points_m: FloatArray, earth: LayeredEarth, frequency_hz: float
+) -> ComplexArray:
+    served_m, is_near = within_reach(source_m, points_m)
+    tensor = uplink_element_tensor(source_m, served_m, earth=earth, frequency_hz=frequency_hz)
+    return np.asarray(tensor * is_near[:, None, None])
+
+
+class CableModel(Buried):
+    """After the position and rock come azimuth, dip, length squared and each frequency's strength.
+
+    A short cable's field is linear in that square and in its current times its length, which is
+    therefore the strength, unless the survey file gives the current.
+    """
+
+    def __init__(
+        self,
+        settings: CableSettings,
+        stations_m: FloatArray,
+        frequencies_hz: Sequence[float],
+        surface: Surface | None = None,
+    ) -> None:
+        target, ground = settings.target, settings.ground
+        surface = surface or Surface.under(ground, stations_m)
+        super().__init__(
+            Place(target, ground, surface, stations_m), Rock(ground, max(frequencies_hz))
+        )
+        self.settings, self.frequencies_hz = settings, list(frequencies_hz)
+        self._azimuth, self._dip, self._size, self._strengths = range(
+            self.of_rock.stop, self.of_rock.stop + 4
+        )
+        self._length_power = 1.0 if target.current_a.is_free else 0.0
+        size = Unknown("length_squared", low=(_SHORTEST * self.place.aperture_m) ** 2)
+        if (length_m := target.length_m.value) is not None:
+            sd = 2 * length_m * (target.length_m.sd or 0.0)
+            size = replace(size, value=length_m**2, sd=sd, low=min(size.low, length_m**2 / 4))
+        steepest = MAX_DIP_DEG * _DEGREE
+        dip = Unknown("dip_rad", 1.0, sd=USUAL_DIP_DEG * _DEGREE, low=-steepest, high=steepest)
+        strength = Unknown("log_strength", 2.0, low=-80.0, high=80.0)
+        self.unknowns = [
+            *self.unknowns,
+            Unknown("azimuth_rad", 1.0).given(target.azimuth_deg, _DEGREE),
+            dip.given(target.dip_deg, _DEGREE),
+            size,
+            *[strength.given_logarithm_of(target.current_a)] * len(frequencies_hz),
+        ]
+
+    def scales(self, values: FloatArray) -> FloatArray:
+        scales = super().scales(values)
+        scales[self._size] = 2 * scales[0] ** 2 + values[self._size]
+        return scales
+
+    def values_of(
+        self,
+        position_m: FloatArray,
+        rock: FloatArray,
+        angles_rad: Sequence[float],
+        length_m: float,
+        current_a: float,
+    ) -> FloatArray:
+        strengths = [math.log(current_a * length_m**self._length_power)] * len(self.frequencies_hz)
+        return np.concatenate([position_m, rock, angles_rad, [length_m**2], strengths])
+
+    def ends_m(self, values: FloatArray) -> FloatArray:
+        run_m = math.sqrt(values[self._size]) * direction(*values[self._azimuth : self._size])
+        return np.asarray(values[:3] + np.outer([-0.5, 0.5], run_m))
+
+    def predict(self, values: FloatArray, readings: Readings, rough: bool) -> Prediction:
+        centre_m, earth = self.situation(values, rough)
+        azimuth, dip, squared_m2 = values[self._azimuth : self._strengths]
+        length_m, axes = math.sqrt(squared_m2), self.surface.axes
+        run_m = length_m * direction(azimuth, dip)
+        turns_m = [
+            np.array([run_m[1], -run_m[0], 0.0]),
+            length_m * direction(azimuth, dip + math.pi / 2),
+            run_m / (2 * squared_m2),
+        ]
+        points_m = self.surface.level(readings.points_m[readings.places.first])
+        served_m, is_near = within_reach(centre_m, points_m)
+        stack = np.zeros((len(values) + 4, len(points_m), 3), complex)
+        for frequency_hz, places in readings.channels:
+            coupling, by_run = uplink_cable_coupling(
+                centre_m, axes @ run_m, served_m[places], earth=earth, frequency_hz=frequency_hz
+            )
+            common = self.stack(coupling, -centre_m[2], rough)
+            own = np.zeros((len(values) - self._azimuth, *common.shape[1:]), complex)
+            own[:3] = np.tensordot(np.array(turns_m) @ axes.T, by_run, 1) @ axes
+            own[2] -= self._length_power * common[0] / (2 * squared_m2)
+            number = self.frequencies_hz.index(frequency_hz)
+            own[3 + number] = common[0]
+            current_a = math.exp(values[self._strengths + number]) / length_m**self._length_power
+            stack[:, places] = current_a * np.concatenate([common[:-3], own, common[-3:]])
+        stack *= is_near[:, None]
+        return read_vectors(readings, stack[0], stack[1:-3], None if rough else stack[-3:])
+
+    def starts(self, readings: Readings) -> Iterable[FloatArray]:
+        couplings, target = moment_couplings(self.surface, _element_tensor), self.settings.target
+        for position_m, moment_a_m, rock in trials(
+            readings, self.surface, self.rock, self.unknowns[:3], couplings
+        ):
+            strength_a_m = math.hypot(*moment_a_m[:2]) or 1e-30
+            length_m = target.length_m.value or _FIRST_LENGTH * self.surface.depth_m(position_m)
+            if target.current_a.value and target.length_m.is_free:
+                length_m = min(strength_a_m / target.current_a.value, 4 * length_m)
+            angles = self._nearest(math.atan2(*moment_a_m[:2]), self.unknowns[self._dip].value)
+            yield self.values_of(position_m, rock, angles, length_m, strength_a_m / length_m)
+
+    def _nearest(self, azimuth_rad: float, dip_rad: float) -> tuple[float, float]:
+        """An unknown phase hides the current's direction, so take the end nearer any given."""
+        given_rad = self.unknowns[self._azimuth].value
+        return given_rad + math.remainder(azimuth_rad - given_rad, math.pi), dip_rad
+
+    def twins(self, values: FloatArray, readings: Readings) -> Iterable[FloatArray]:
+        """Mirror images across the stations' line, if they stand near one."""
+        if (normal := self.place.line_normal()) is None:
+            return
+        angles = slice(self._azimuth, self._size)
+        mirrored_rad = 2 * math.atan2(*normal[:2]) - values[self._azimuth]
+        for twin in self.place.mirrored(values, normal):
+            twin[angles] = self._nearest(mirrored_rad, self.unknowns[self._dip].value)
+            yield twin
+
+    def describe(self, values: FloatArray, spread: FloatArray) -> dict[str, Any]:
+        reaches = np.sqrt(np.maximum(spread.diagonal(), 0))
+        half_turns, azimuth_rad = divmod(values[self._azimuth], math.pi)
+        dip_rad, squared_m2 = values[self._dip] * (-1) ** half_turns, values[self._size]
+        ends_m2 = np.maximum(squared_m2 + reaches[self._size] * np.array([-1, 1]), 0)
+        found = {
+            **super().describe(values, spread),
+            **angle("azimuth_deg", azimuth_rad, reaches[self._azimuth] ** 2),
+            **angle("dip_deg", dip_rad, reaches[self._dip] ** 2),
+            "length_m": math.sqrt(squared_m2),
+            "length_m_ci95": np.sqrt(ends_m2).tolist(),
+        }
+        if ends_m2[0] > 0:  # Otherwise only the product of current and length is known.
+            strongest = self._strengths + int(values[self._strengths :].argmax())
+            gradient = np.eye(len(values))[strongest]
+            gradient[self._size] = -self._length_power / (2 * squared_m2)
+            current_a = math.exp(values[strongest]) / squared_m2 ** (self._length_power / 2)
+            found |= logarithmic("current_a", current_a, gradient @ spread @ gradient)
+        if max(self.frequencies_hz):
+            found |= self.place.describe_rock(self.rock, values, spread, self.of_rock)
+        return found

@@ -1,0 +1,1 @@
+"""Down-link: a buried receiver finds its own position from wires on the surface."""

@@ -1,0 +1,82 @@
+"""The down-link method: a buried receiver finds its position from wires on the surface."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from daq.clock import Clock
+from models.arrays import ComplexArray
+from survey.errors import InputError
+from survey.loops.method import LocatingMethod
+from survey.method import Design, Layout
+from survey.methods.downlink import placing
+from survey.methods.downlink.columns import COLUMNS, SIGNATURES
+from survey.methods.downlink.settings import DownlinkSettings
+from survey.rig import Field, Rig, Step
+from survey.site import Site
+from survey.table import Row, Table
+
+if TYPE_CHECKING:
+    from survey.methods.downlink.estimator import DownlinkLocator
+
+
+class Downlink(LocatingMethod[DownlinkSettings]):
+    name = "downlink"
+    title = "A buried receiver, from loops and cables on the surface"
+    target_noun = "receiver"
+    settings_type = DownlinkSettings
+    columns = COLUMNS
+    signatures = SIGNATURES
+
+    def default_settings(self) -> DownlinkSettings:
+        return DownlinkSettings()
+
+    def plan(self, settings: DownlinkSettings) -> Sequence[Step]:
+        return placing.plan(settings)
+
+    def step_at(self, name: str, place: Row, settings: DownlinkSettings) -> Step:
+        if any(source.name == name for source in settings.sources):
+            raise InputError(f"{name} lies where the survey file says. Correct its points_m there.")
+        placing.need_portable_loop(settings)
+        return super().step_at(name, place, settings)
+
+    def rig(self, settings: DownlinkSettings, field: Field) -> Rig:
+        from survey.methods.downlink.rig import DownlinkRig
+
+        return DownlinkRig(settings, field)
+
+    def site(self, settings: DownlinkSettings, clock: Clock) -> Site:
+        from survey.loops.site import LoopSite
+        from survey.methods.downlink.simulated import true_field_a_m, truth
+
+        def field_at(step: Step, frequency_hz: float) -> ComplexArray:
+            return np.ravel(true_field_a_m(settings, np.array([step.position_m]), frequency_hz))
+
+        return LoopSite(settings, clock, field_at, truth(settings))
+
+    def calibrate(self, table: Table, settings: DownlinkSettings) -> Table:
+        return placing.calibrate(table, settings)
+
+    def locator(self, settings: DownlinkSettings) -> "DownlinkLocator":
+        from survey.methods.downlink.estimator import DownlinkLocator
+
+        return DownlinkLocator(settings)
+
+    def design(self, settings: DownlinkSettings) -> Design:
+        from survey.loops.design import design
+        from survey.methods.downlink.prospect import DownlinkProspect
+        from survey.methods.downlink.simulated import planned_surface
+
+        prospect = DownlinkProspect.expected(settings, planned_surface(settings))
+        return design(prospect, self.locator(settings).wording)
+
+    def layout(self, table: Table, settings: DownlinkSettings) -> Layout:
+        from survey.methods.downlink.emitters import shape_of
+
+        lines_m = {source.name: shape_of(source).outline_m() for source in settings.sources}
+        return replace(super().layout(self.calibrate(table, settings), settings), lines_m=lines_m)
+
+
+METHOD = Downlink()

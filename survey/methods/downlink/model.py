@@ -1,0 +1,128 @@
+"""A buried crossed-loop receiver as the fit sees it: position, rock, attitude and gain."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from models.arrays import ComplexArray, FloatArray
+from models.induction.earth import LayeredEarth
+from survey.fitting.ground import Rock, Surface
+from survey.fitting.model import Prediction, Unknown, read_vectors
+from survey.fitting.readings import Readings
+from survey.loops.lattice import trials
+from survey.loops.place import Place, angle, logarithmic
+from survey.loops.response import receiver_axes
+from survey.methods.downlink.emitters import Emitters
+from survey.methods.downlink.settings import DownlinkSettings
+from survey.wires.buried import BuriedReceiver
+from survey.wires.source import footing_m, surface_under
+
+_DEGREE = math.pi / 180
+_NUDGE_RAD = 1e-6
+_ATTITUDE = ("heading_deg", "pitch_deg", "roll_deg")
+
+
+class DownlinkModel(BuriedReceiver):
+    """Each reading's point names its wire, and its axis is in the receiver's own frame."""
+
+    may_fade = False
+
+    def __init__(
+        self,
+        settings: DownlinkSettings,
+        emitters: Emitters,
+        points_m: FloatArray,
+        highest_frequency_hz: float,
+        surface: Surface | None = None,
+    ) -> None:
+        target, ground, sources = settings.target, settings.ground, emitters.sources(points_m)
+        surface = surface or surface_under(sources, ground)
+        super().__init__(
+            Place(target, ground, surface, footing_m(sources)), Rock(ground, highest_frequency_hz)
+        )
+        self.settings, self.emitters = settings, emitters
+        self._has_rock = highest_frequency_hz > 0
+        gain = Unknown("log_gain", 2.0, low=-80.0, high=80.0)
+        self.unknowns = [
+            *self.unknowns,
+            *(Unknown(key, 1.0).given(getattr(target, key), _DEGREE) for key in _ATTITUDE),
+            gain.given_logarithm_of(target.gain) if emitters.has_currents else gain,
+        ]
+
+    def predict(self, values: FloatArray, readings: Readings, rough: bool) -> Prediction:
+        angles_rad = values[-4:-1] + _NUDGE_RAD * np.eye(4, 3, -1)
+        frames = receiver_axes(*np.degrees(angles_rad).T).swapaxes(1, 2)
+        points_m = readings.points_m[readings.places.first]
+        stack = np.empty((len(values) + 4, len(points_m), 3), complex)
+        for frequency_hz, places in readings.channels:
+            sources, drives_a = zip(*map(self.emitters.at, points_m[places]), strict=True)
+            fields = self.fields(values, sources, frequency_hz, rough)
+            turned = fields[0] @ (frames[1:] - frames[0]) / _NUDGE_RAD
+            fields = fields @ frames[0]
+            parts = np.concatenate([fields[:-3], turned, fields[:1], fields[-3:]])
+            stack[:, places] = parts * np.array(drives_a)[:, None] * math.exp(values[-1])
+        return read_vectors(readings, stack[0], stack[1:-3], None if rough else stack[-3:])
+
+    def starts(self, readings: Readings) -> Iterable[FloatArray]:
+        heading, pitch, roll, gain = self.unknowns[-4:]
+        for position_m, (cos, sin, up), rock in trials(
+            readings, self.surface, self.rock, self.unknowns[:3], self._couplings
+        ):
+            size = math.log(math.sqrt((cos**2 + sin**2 + up**2) / 2) or 1e-30)
+            turn_rad = math.atan2(sin, cos) + math.pi * (up < 0) - heading.value
+            heading_rad = heading.value + math.remainder(turn_rad, math.tau)
+            attitude = [heading_rad, pitch.value, roll.value]
+            yield np.concatenate(
+                [position_m, rock, attitude, [size if gain.sd > 1 else gain.value]]
+            )
+
+    def _couplings(
+        self, readings: Readings, trials_m: FloatArray, earth: LayeredEarth
+    ) -> ComplexArray:
+        """Readings are linear in the heading's cosine and sine and in the upright gain."""
+        points_m = readings.points_m[readings.places.first]
+        sources, drives_a = zip(*map(self.emitters.at, points_m), strict=True)
+        fields = self.wires(sources).fields(
+            trials_m[:, :2],
+            -trials_m[0, 2],
+            earth=earth,
+            frequency_hz=float(readings.channel[0]),
+            coarse=True,
+        )
+        fields = (fields * np.array(drives_a)[:, None]) @ self.surface.axes
+        east, north, up = fields[:, readings.places.index].T
+        tilt_deg = (each.value / _DEGREE for each in self.unknowns[-3:-1])
+        x, y, z = (readings.axes @ receiver_axes(0.0, *tilt_deg)).T[..., None]
+        return np.stack([x * east + y * north, y * east - x * north, z * up], axis=-1)
+
+    def twins(self, values: FloatArray, readings: Readings) -> Iterable[FloatArray]:
+        """The receiver turned round, and its mirror image across a line of sources."""
+        turned = values.copy()
+        turned[-4] += math.pi
+        if math.isinf(self.unknowns[-4].sd):
+            yield turned
+        if (normal := self.place.line_normal()) is not None:
+            yield from self.place.mirrored(values, normal)
+            mirrored = values.copy()
+            mirrored[-4] = 2 * math.atan2(*normal[:2]) + math.pi - values[-4]
+            yield from self.place.mirrored(mirrored, normal)
+
+    def values_of(
+        self, position_m: FloatArray, rock: FloatArray, attitude_deg: Sequence[float], gain: float
+    ) -> FloatArray:
+        return np.concatenate([position_m, rock, np.radians(attitude_deg), [math.log(gain)]])
+
+    def describe(self, values: FloatArray, spread: FloatArray) -> dict[str, Any]:
+        found = super().describe(values, spread)
+        angles_rad = values[-4] % math.tau, *(math.remainder(a, math.tau) for a in values[-3:-1])
+        for key, angle_rad, variance in zip(
+            _ATTITUDE, angles_rad, spread.diagonal()[-4:], strict=False
+        ):
+            found |= angle(key, angle_rad, variance)
+        strength = "gain" if self.emitters.has_currents else "current_a"
+        found |= logarithmic(strength, math.exp(values[-1]), spread[-1, -1])
+        if self._has_rock:
+            found |= self.place.describe_rock(self.rock, values, spread, self.of_rock)
+        return found

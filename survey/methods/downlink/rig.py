@@ -1,0 +1,45 @@
+"""Drives one surface wire at a time, and reads the buried loops."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from survey.loops.rig import LoopRig
+from survey.methods.downlink.placing import need_portable_loop
+from survey.methods.downlink.settings import DownlinkSettings
+from survey.rig import Batch, Check, Step
+from survey.table import Cell, Table
+from survey.wires.keying import switch_off, switch_on
+
+
+class DownlinkRig(LoopRig):
+    """The transmitter is on only while a station is read, since the crew rewires it in between."""
+
+    settings: DownlinkSettings
+
+    def start(self) -> None:
+        self.configure()
+
+    def measure(self, step: Step, earlier: Table) -> Iterator[Batch]:
+        place = dict(step.place)
+        if "surface_source" not in place:
+            place["surface_loop_radius_m"] = need_portable_loop(self.settings)
+            place["turns"] = self.settings.transmitter.turns
+        self.field.crew.go_to(step)
+        if self.transmitter:
+            switch_on(self.transmitter, self.field.clock)
+        # A reference loop beside the receiver hears each wire in a different phase.
+        batch = Batch(
+            [
+                replace(each, row={**each.row, "phase_group": None})
+                for each in self.read_station(place)
+            ]
+        )
+        yield from switch_off(self.transmitter, keeping=batch) if self.transmitter else [batch]
+
+    def test_signal_path(self) -> Sequence[Check]:
+        if self.transmitter:
+            switch_on(self.transmitter, self.field.clock)
+        return super().test_signal_path()
+
+    def attitude(self) -> dict[str, Cell]:
+        return {}

@@ -1,0 +1,39 @@
+"""What the survey file's simulated receiver reads."""
+
+import numpy as np
+
+from models.arrays import ComplexArray, FloatArray
+from survey.fitting.ground import Surface
+from survey.loops.place import planned_middle_m
+from survey.loops.response import receiver_axes
+from survey.methods.downlink.emitters import Emitters, shape_of
+from survey.methods.downlink.settings import DownlinkSettings
+from survey.site import Truth
+from survey.wires.source import SurfaceSource, simulated_fields_a_m, surface_under
+
+
+def planned_surface(settings: DownlinkSettings) -> Surface:
+    sources, plan = [shape_of(source) for source in settings.sources], settings.plan
+    centres_m = [station.position_m for station in plan.stations]
+    centres_m += [tuple(planned_middle_m(plan))] if plan.grid or not (sources or centres_m) else []
+    loops = [SurfaceSource("circle", np.array([centre_m])) for centre_m in centres_m]
+    return surface_under([*sources, *loops], settings.ground)
+
+
+def true_field_a_m(
+    settings: DownlinkSettings, points_m: FloatArray, frequency_hz: float
+) -> ComplexArray:
+    """Return (n, 3): H along the receiver's own axes, from the wire that each point stands for."""
+    simulation = settings.simulation
+    sources, drives_a = zip(*map(Emitters.planned(settings).at, points_m), strict=True)
+    fields = simulated_fields_a_m(sources, planned_surface(settings), simulation, frequency_hz)
+    frame = receiver_axes(simulation.heading_deg, simulation.pitch_deg, simulation.roll_deg)
+    return np.asarray(simulation.gain * np.array(drives_a)[:, None] * fields @ frame.T)
+
+
+def truth(settings: DownlinkSettings) -> Truth:
+    simulation = settings.simulation
+    if not simulation.gain:
+        return Truth([])
+    known = simulation.model_dump(include={"heading_deg", "pitch_deg", "roll_deg", "gain"})
+    return Truth([simulation.position_m], known)

@@ -1,0 +1,1 @@
+"""Null steering: two surface cables sweep a null past a listening miner."""

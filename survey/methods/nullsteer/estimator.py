@@ -1,0 +1,206 @@
+"""Locate the miner from a table of nulls, and say plainly what they leave unknown."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from survey.fitting.conclusions import Wording, conclude, listed
+from survey.fitting.estimate import Estimate
+from survey.fitting.intervals import Solution
+from survey.fitting.likelihood import Misfit
+from survey.methods.nullsteer import fit
+from survey.methods.nullsteer.model import NullModel
+from survey.methods.nullsteer.nulls import Null, read_nulls
+from survey.methods.nullsteer.settings import NullsteerSettings
+from survey.result import Result
+from survey.settings import Parameter
+from survey.table import Table
+from survey.units import format_length
+
+_LEAST_CROSSING_DEG = 20.0
+_TRIAL_DEPTHS = (0.7, 1.4, 2.8)  # In separations.
+_SPARE_TO_BLAME = 2  # With fewer, leaving out any null mends the rest.
+_CLEAR_AGREEMENT = 0.05
+_IGNORED_RAD = 1.0
+_MOST_BLAMED_AMONG = 12
+_LOOSE_REACH = 0.25  # Of the depth.
+_ONE_CABLE_RAD = math.radians(0.5)
+
+
+def locate(table: Table, settings: NullsteerSettings) -> Result:
+    wording = Wording("nullsteer", "miner", settings.units)
+    every = read_nulls(table) if len(table) else []
+    nulls = [null for null in every if not null.is_scattered]
+    scattered = [null.name for null in every if null.is_scattered]
+    result = _locate(nulls, settings, wording)
+    warnings = list(result.warnings)
+    if scattered:
+        warnings.append(
+            f"The brackets of {listed(scattered)} are too wide or too far apart to mark a null, "
+            "and were not fitted. Repeat them."
+        )
+    return replace(
+        result,
+        suspect_stations=[*result.suspect_stations, *scattered],
+        warnings=[*warnings, *_on_dead_cables(nulls)],
+        assumptions=list(_assumptions(nulls, settings)),
+        parameters={"pairs": len(every), "readings": len(table), **result.parameters},
+    )
+
+
+def is_crossed(nulls: Sequence[Null]) -> bool:
+    sines = (abs(float(a.pair.along @ b.pair.left)) for a, b in combinations(nulls, 2))
+    return any(sine > math.sin(math.radians(_LEAST_CROSSING_DEG)) for sine in sines)
+
+
+def _locate(nulls: Sequence[Null], settings: NullsteerSettings, wording: Wording) -> Result:
+    if not nulls:
+        message = (
+            "No null has been keyed in. That does not show that nobody is there. Sweep two pairs "
+            "of cables at right angles."
+        )
+        return Result(wording.method, False, warnings=[message])
+    target = settings.target
+    given = len(target.known_keys())
+    if not is_crossed(nulls) and target.x_m.is_free and target.y_m.is_free:
+        message = (
+            "Cables that run one way place the miner across them, but not along them. Sweep a "
+            f"pair on a bearing of {(nulls[0].pair.azimuth_deg + 90) % 180:g}°."
+        )
+        return Result(wording.method, True, warnings=[message])
+    if len({null.pair for null in nulls}) + given < 3:
+        return _without_depth(nulls, settings, wording)
+
+    fits, suspects = _fits(nulls, settings), list[str]()
+    if not (fits and fit.agreement(fits[0]) > fit.DISAGREEING):
+        fits, suspects = _blaming_one(nulls, settings)
+    if not fits:
+        message = (
+            "The nulls do not meet at any one place. Check that channel 1 drives the left cable, "
+            "that both are connected alike, and any depth in the survey file; then repeat them."
+        )
+        return Result(wording.method, False, warnings=[message])
+    found = fit.solutions(fits)
+    spare = fit.spare_nulls(fits[0]) - len(suspects)
+    return replace(
+        conclude(Estimate(found[0].misfit.problem, "located", found), wording),
+        suspect_stations=suspects,
+        warnings=list(_doubts(found, fits[0], suspects, wording)),
+        findings=[],
+        parameters={"chi_squared": fit.chi_squared(fits[0]), "spare_nulls": spare},
+    )
+
+
+def _fits(nulls: Sequence[Null], settings: NullsteerSettings) -> list[Misfit]:
+    return sorted(map(fit.layered, fit.minima(NullModel(settings, nulls))), key=fit.chi_squared)
+
+
+def _blaming_one(
+    nulls: Sequence[Null], settings: NullsteerSettings
+) -> tuple[list[Misfit], list[str]]:
+    """Down-weight one null, if the rest then agree and that is true of no other."""
+    free = sum(math.isinf(each.sd) for each in NullModel(settings, nulls).unknowns[:3])
+    if not free + _SPARE_TO_BLAME <= len(nulls) <= _MOST_BLAMED_AMONG:
+        return [], []
+    mended = []
+    for blamed in nulls:
+        eased = [fit.loosened(null, _IGNORED_RAD) if null is blamed else null for null in nulls]
+        found = fit.minima(NullModel(settings, eased))
+        if found and fit.agreement(found[0]) > fit.DISAGREEING:
+            mended.append((found, blamed.name))
+    if len(mended) != 1 or fit.agreement(mended[0][0][0]) < _CLEAR_AGREEMENT:
+        return [], []
+    return [fit.layered(each) for each in mended[0][0]], [mended[0][1]]
+
+
+def _without_depth(nulls: Sequence[Null], settings: NullsteerSettings, wording: Wording) -> Result:
+    """Two nulls meet along a curve. Give points on it, and no position."""
+    findings = []
+    separation_m = float(np.median([null.pair.separation_m for null in nulls]))
+    for depth_m in (float(f"{share * separation_m:.2g}") for share in _TRIAL_DEPTHS):
+        target = settings.target.model_copy(update={"depth_m": Parameter(value=depth_m)})
+        found = fit.minima(NullModel(settings.model_copy(update={"target": target}), nulls))
+        places = [
+            ", ".join(
+                f"{axis} {format_length(at_m, wording.units, depth_m / 5)} {wording.units}"
+                for axis, at_m in zip("xy", each.values, strict=False)
+            )
+            for each in found
+            if fit.agreement(each) > fit.DISAGREEING
+        ]
+        if places:
+            findings.append(
+                f"At a depth of {wording.length(depth_m)}: near {', or '.join(places)}."
+            )
+    message = (
+        "These nulls do not fix the depth, and the position changes with it. Give the mine's "
+        "level as target.depth_m, or sweep a third pair, moved sideways by half its separation."
+    )
+    return Result(wording.method, True, warnings=[message], findings=findings)
+
+
+def _doubts(
+    found: Sequence[Solution], misfit: Misfit, suspects: list[str], wording: Wording
+) -> Iterator[str]:
+    best, *rivals = found
+    reach_m, depth_m = best.reach_m, fit.model_of(misfit).surface.depth_m(best.position_m)
+    if rivals:
+        apart = wording.length(math.dist(best.position_m, rivals[0].position_m))
+        yield (
+            f"The nulls also meet at {len(rivals)} other place(s), the likeliest {apart} away. "
+            "Do not drill yet. Sweep a pair that is laid over one of them."
+        )
+    if suspects:
+        yield (
+            f"The null of {listed(suspects)} disagrees with the rest and was down-weighted. Check "
+            "that pair's position and connections, and sweep it again."
+        )
+    if fit.spare_nulls(misfit) - len(suspects) < 1:
+        yield (
+            "No null is spare, so a wrong one or a reversed cable would pass unseen. Sweep another "
+            "pair before acting on this."
+        )
+    elif fit.agreement(misfit) < _CLEAR_AGREEMENT:
+        yield (
+            "The nulls agree less well than their errors allow, and the intervals were widened. "
+            "Check the balance of the currents, and that the miner's loop is level."
+        )
+    if reach_m[2] > _LOOSE_REACH * depth_m:
+        yield (
+            f"The depth is only loosely fixed, to about {wording.length(reach_m[2])}. Give the "
+            "mine's level as target.depth_m, or sweep a pair that lies to one side of the miner."
+        )
+    elif reach_m.max() > _LOOSE_REACH * depth_m:
+        yield (
+            f"The position is only loosely fixed, to about {wording.length(reach_m.max())}. Sweep "
+            "pairs that lie over it, less than its depth apart."
+        )
+
+
+def _on_dead_cables(nulls: Sequence[Null]) -> Iterator[str]:
+    lone = [
+        n.name for n in nulls if abs(math.remainder(n.balance_rad, math.pi / 2)) < _ONE_CABLE_RAD
+    ]
+    if lone:
+        yield (
+            f"At {listed(lone)} the null came with one cable all but off. The miner is under the "
+            "other, or that one is broken: check its current."
+        )
+
+
+def _assumptions(nulls: Sequence[Null], settings: NullsteerSettings) -> Iterator[str]:
+    yield (
+        f"The miner stayed in one place, with the loop level to {settings.fit.tilt_sd_deg:g}°, and "
+        "the currents were in phase and in the stated ratio to "
+        f"{settings.fit.balance_sd_percent:g}% (standard deviations)."
+    )
+    yield "The cables lie straight on the ground, and no pipe or rail carries their current."
+    if any(null.pair.length_m is None for null in nulls):
+        yield "Cables with no length_m count as endless."
+    if settings.ground.conductivity_s_m.is_free:
+        yield "The rock's conductivity is unknown, and the intervals allow for that."
+    if known := settings.target.known_keys():
+        yield f"The survey file is right about {', '.join(known)}."

@@ -1,0 +1,123 @@
+"""Finds every place where the nulls meet, and how well each is known."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from models.arrays import FloatArray
+from models.errors import ModelError
+from survey.fitting.intervals import NORMAL_95, Solution, reduced_misfit, solution
+from survey.fitting.likelihood import Misfit
+from survey.fitting.solver import descend, evaluate
+from survey.methods.nullsteer.model import NullModel
+from survey.methods.nullsteer.nulls import Null
+
+DISAGREEING = 0.001
+"""The chance below which nulls are not taken to meet."""
+_RIVAL_COST = 10.0
+_SAME_PLACE = 0.05  # Of the range.
+_LOOSE_LOG_CONDUCTIVITY = 0.7
+_ROCK_TRIALS = (1.0, 1.7, -1.5)  # In standard deviations.
+
+
+def model_of(misfit: Misfit) -> NullModel:
+    model = misfit.problem.model
+    assert isinstance(model, NullModel)
+    return model
+
+
+def minima(model: NullModel) -> list[Misfit]:
+    """Return the places that fit, the best first, in uniform rock."""
+    readings, found = model.readings(), list[Misfit]()
+
+    def is_known(misfit: Misfit) -> bool:
+        near_m = _SAME_PLACE * model.range_m(misfit.values)
+        return any(math.dist(misfit.values[:3], old.values[:3]) < near_m for old in found)
+
+    for start in model.starts(readings):
+        with suppress(ModelError):
+            begun = model.misfit_at(start, rough=True)
+            misfit = descend(begun, tolerance=0.05, steps=15, is_done=is_known)
+            if np.isfinite(misfit.cost) and not is_known(misfit):
+                found.append(misfit)
+    found.sort(key=chi_squared)
+    return [each for each in found if chi_squared(each) < chi_squared(found[0]) + _RIVAL_COST]
+
+
+def chi_squared(misfit: Misfit) -> float:
+    return float(misfit.station_misfits.sum()) + misfit.prior_cost
+
+
+def spare_nulls(misfit: Misfit) -> int:
+    return len(misfit.problem.readings) - misfit.problem.free_count
+
+
+def agreement(misfit: Misfit) -> float:
+    """Return the chance that true nulls would miss one another by so much."""
+    return float(special.chdtrc(max(spare_nulls(misfit), 1), chi_squared(misfit)))
+
+
+def layered(misfit: Misfit) -> Misfit:
+    """Refit, allowing for layers in the rock."""
+    return descend(model_of(misfit).misfit_at(misfit.values), tolerance=0.02, steps=8)
+
+
+def solutions(fits: Sequence[Misfit]) -> list[Solution]:
+    """Return the first with its intervals, then those of the rest that lie outside them."""
+    found: list[Solution] = []
+    for misfit in fits:
+        if not any(known.holds(misfit.values[:3]) for known in found):
+            found.append(_over_conductivity(solution(_uncontradicted(misfit))))
+    return found
+
+
+def loosened(null: Null, sd_rad: float) -> Null:
+    return replace(null, sweep_sd_rad=sd_rad)
+
+
+def _uncontradicted(misfit: Misfit) -> Misfit:
+    """Raise the errors of all the nulls until the misfit is what they would give."""
+    factor = math.sqrt(reduced_misfit(misfit)[0])
+    if factor <= 1.4:
+        return misfit
+    model = model_of(misfit)
+    nulls = [loosened(null, factor * null.sd_rad(model.settings.fit)) for null in model.nulls]
+    return descend(NullModel(model.settings, nulls).misfit_at(misfit.values), steps=4)
+
+
+def _over_conductivity(found: Solution) -> Solution:
+    """Widen for wetter and drier rock, whose effect on a null is far from linear."""
+    best, bounds_m = found.misfit, found.bounds_m
+    problem, sds = best.problem, np.sqrt(best.covariance.diagonal())
+    for index, unknown in enumerate(problem.unknowns):
+        if unknown.name != "log_conductivity" or sds[index] < _LOOSE_LOG_CONDUCTIVITY:
+            continue
+        for trial in _ROCK_TRIALS:
+            values = best.values.copy()
+            values[index] += trial * sds[index]
+            with suppress(ModelError):
+                moved = evaluate(problem, best.weights, values)
+                bounds_m = _covering(
+                    bounds_m, descend(moved, tolerance=0.2, steps=4, held=index), best, index
+                )
+    growth = np.ones(len(sds))
+    wider = replace(
+        found, bounds_m=np.clip(bounds_m, problem.low[:3, None], problem.high[:3, None])
+    )
+    growth[:3] = wider.reach_m / np.where(found.reach_m > 0, found.reach_m, 1.0)
+    return replace(wider, spread=found.spread * np.outer(growth, growth))
+
+
+def _covering(bounds_m: FloatArray, other: Misfit, best: Misfit, held: int) -> FloatArray:
+    room = NORMAL_95**2 - max(other.cost - best.cost, 0.0)
+    if room <= 0:
+        return bounds_m
+    covariance = other.covariance
+    variances = covariance.diagonal()[:3] - covariance[held, :3] ** 2 / covariance[held, held]
+    ends_m = other.values[:3, None] + np.outer(np.sqrt(np.maximum(variances, 0) * room), [-1, 1])
+    both_m = np.hstack([bounds_m, ends_m])
+    return np.column_stack([both_m.min(axis=1), both_m.max(axis=1)])

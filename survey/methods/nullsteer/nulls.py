@@ -1,0 +1,94 @@
+"""From a table of brackets to one null for each pair of cables and frequency."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from models.arrays import FloatArray
+from survey.fitting.readings import KNOWN_PHASE, Groups, Readings, label
+from survey.methods.nullsteer.columns import PLACE_COLUMNS, check_brackets
+from survey.methods.nullsteer.pairs import Pair
+from survey.methods.nullsteer.settings import NullFit
+from survey.table import Table
+
+_LEAST_SD_RAD = math.radians(0.1)  # Cables are laid no more exactly than this allows.
+_SCATTERED_RAD = math.radians(12)
+
+
+@dataclass(frozen=True)
+class Null:
+    name: str
+    pair: Pair
+    frequency_hz: float
+    balance_rad: float
+    """The arctangent of the ratio."""
+    sweep_sd_rad: float
+
+    def sd_rad(self, fit: NullFit) -> float:
+        """With the error of the currents' ratio, which no repeat averages away."""
+        imbalance_rad = fit.balance_sd_percent / 200 * math.sin(2 * self.balance_rad)
+        return math.hypot(self.sweep_sd_rad, imbalance_rad, _LEAST_SD_RAD)
+
+    @property
+    def is_scattered(self) -> bool:
+        return self.sweep_sd_rad > _SCATTERED_RAD
+
+
+def wrapped(angles_rad: FloatArray) -> FloatArray:
+    """Half a turn of the balance reverses both currents, which nobody can hear."""
+    return np.asarray((angles_rad + math.pi / 2) % math.pi - math.pi / 2)
+
+
+def read_nulls(table: Table) -> list[Null]:
+    check_brackets(table)
+    ends_rad = np.arctan([table.numbers("ratio_low"), table.numbers("ratio_high")])
+    widths_rad = (ends_rad[1] - ends_rad[0]) % math.pi  # It may pass through an infinite ratio.
+    # Ends of one sign in falling order were typed the wrong way round.
+    widths_rad -= math.pi * (widths_rad > math.pi / 2) * (ends_rad.prod(axis=0) > 0)
+    middles_rad = ends_rad[0] + widths_rad / 2
+    stated_rad = np.radians(table.numbers("noise_deg"))
+    # With no noise stated, the null may be anywhere in its bracket.
+    sds_rad = np.where(np.isnan(stated_rad), np.abs(widths_rad) / math.sqrt(12), stated_rad)
+    sds_rad = np.maximum(sds_rad, _LEAST_SD_RAD / 10)
+
+    names, rows = table.text("station"), list(table.rows())
+    keys = (table.numbers(key, 0.0) for key in (*PLACE_COLUMNS, "length_m", "frequency_hz"))
+    groups = Groups(label(names, *keys))
+    return [
+        Null(
+            names[first],
+            Pair.of(rows[first]),
+            float(table.numbers("frequency_hz")[first]),
+            *_pooled(middles_rad[groups.index == number], sds_rad[groups.index == number]),
+        )
+        for number, first in enumerate(groups.first)
+    ]
+
+
+def _pooled(middles_rad: FloatArray, sds_rad: FloatArray) -> tuple[float, float]:
+    """Return the mean of repeats and its sd, raised if they scatter more than they claim."""
+    weights, freedom = sds_rad**-2.0, len(sds_rad) - 1
+    mean_rad = float(np.angle(weights @ np.exp(2j * middles_rad))) / 2
+    misfit = float(weights @ wrapped(middles_rad - mean_rad) ** 2)
+    is_contradicted = freedom and special.chdtrc(freedom, misfit) < 0.05
+    return mean_rad, math.sqrt((misfit / freedom if is_contradicted else 1) / weights.sum())
+
+
+def null_readings(nulls: Sequence[Null], fit: NullFit) -> Readings:
+    """Each is a station of its own, whose one real reading is its balance."""
+    count = len(nulls)
+    return Readings(
+        np.array([null.balance_rad for null in nulls], complex),
+        np.array([null.sd_rad(fit) for null in nulls]),
+        [null.name for null in nulls],
+        Groups(np.arange(count)),
+        np.full(count, KNOWN_PHASE),
+        np.ones(count, bool),
+        np.array([null.pair.centre_m for null in nulls]),
+        np.array([null.pair.left * null.pair.separation_m for null in nulls]),
+        np.array([null.frequency_hz for null in nulls]),
+        np.zeros((count, 6)),
+    )

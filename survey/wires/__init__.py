@@ -1,0 +1,1 @@
+"""What the methods that drive long wires share: the wires, their power and their safety."""
