@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -74,6 +74,7 @@ def refine(problem: Problem, first: Fit) -> Refinement:
         findings.append(wording.bearing(parameters))
     if part is not problem:
         few = len(problem.readings.frequencies_hz) <= _MOST_FREQUENCIES_FOLLOWED
+        best = replace(best, values={**first.values, **best.values})
         best = problem.follow(best, _FOLLOWING_ROUNDS) if few else first
         findings.append(wording.narrowing(part, problem))
     outline_m = mean[:2] + _outline_m(likeliest)

@@ -1,0 +1,125 @@
+"""The shape fit on seeded simulated sites, beside the circle that it starts from.
+
+Give a first seed and the numbers of square-on, oblique and empty sites to run another sample. The
+fit was developed on square-on seeds below 1000 and oblique seeds below 100.
+"""
+
+import sys
+import time
+import timeit
+
+import numpy as np
+
+from models.media import wavenumber_per_m
+from models.scattering.circle import CircularTunnel, line_source_ratio
+from models.scattering.matrix import scattering_matrix
+from models.scattering.tunnel import tunnel_body
+from survey.methods.crosshole.method import METHOD
+from tests.support.crosshole_sites import random_site
+from tests.support.oblique_sites import oblique_site
+
+MOST_RMS_M = np.array([0.3, 0.12])
+MOST_OBLIQUE_ERROR_M = 0.5
+REQUIRED_COVERAGE = 0.88
+TIME_AIM_S = 10
+NAMES = {"square": "rectangular"}
+
+
+def shaped(site):
+    return METHOD.locate(*site.survey(fit={"refine_shape": True}))
+
+
+def error_m(site, target):
+    return np.subtract(target.position_m[::2], (site.voids[0].along_m, site.voids[0].z_m))
+
+
+def holds(site, target):
+    truth_m = site.voids[0].along_m, site.voids[0].z_m
+    return all(
+        low <= at <= high for at, (low, high) in zip(truth_m, target.ci95_m[::2], strict=True)
+    )
+
+
+def rms_m(pairs):
+    return np.sqrt(np.mean([error_m(*pair) ** 2 for pair in pairs], axis=0))
+
+
+def square_on(seeds) -> bool:
+    found, circles, times_s = [], [], []
+    for site in map(random_site, seeds):
+        circles += [(site, target) for target in METHOD.locate(*site.survey()).targets[:1]]
+        start_s = time.process_time()
+        found += [(site, target) for target in shaped(site).targets[:1]]
+        times_s += [time.process_time() - start_s] if site.has_phase else []
+    coverage = np.mean([holds(*pair) for pair in found])
+    print(f"Square-on tunnels: {len(found)} of {len(seeds)} detected ({len(circles)} by circles)")
+    for axis, *values in zip(
+        ("along", "depth"), rms_m(found), MOST_RMS_M, rms_m(circles), strict=True
+    ):
+        print("  RMS error, {}: {:.3f} m (at most {}); circles {:.3f} m".format(axis, *values))
+    print(f"  Both intervals hold the truth: {coverage:.0%} (at least {REQUIRED_COVERAGE:.0%})")
+    describe_shapes([(site.voids[0], target.parameters) for site, target in found])
+    print(
+        f"  A whole fit of 336 readings: median {np.median(times_s):.1f} s, longest "
+        f"{max(times_s):.1f} s (aim: under {TIME_AIM_S} s)"
+    )
+    return bool(np.all(rms_m(found) <= MOST_RMS_M)) and coverage >= REQUIRED_COVERAGE
+
+
+def describe_shapes(pairs):
+    pairs = [(void, fitted) for void, fitted in pairs if "width_m" in fitted]
+    right = [NAMES.get(void.shape, void.shape) == f["shape"] for void, f in pairs if f["shape"]]
+    print(f"  Shape named at {len(right)} sites, rightly at {sum(right)}")
+    for name in ("width_m", "height_m"):
+        true_m = np.array([getattr(void, name) for void, _ in pairs])
+        fitted_m, low_m, high_m = np.transpose([(f[name], *f[f"{name}_ci95"]) for _, f in pairs])
+        print(
+            f"  {name}: median error {np.median(np.abs(fitted_m - true_m)):.2f} m, inside its "
+            f"interval at {np.mean((low_m <= true_m) & (true_m <= high_m)):.0%}"
+        )
+
+
+def oblique(seeds) -> bool:
+    found = [(site, t) for site in map(oblique_site, seeds) for t in shaped(site).targets[:1]]
+    worst_m = max(np.hypot(*error_m(*pair)) for pair in found)
+    skews_deg = [t.parameters["skew_deg"] for _, t in found if "skew_deg" in t.parameters]
+    print(
+        f"Tunnels at 45°: {len(found)} of {len(seeds)} detected, {sum(holds(*p) for p in found)} "
+        f"inside both intervals; largest error {worst_m:.2f} m (at most {MOST_OBLIQUE_ERROR_M})"
+    )
+    print(f"  Skews reported: {', '.join(f'{skew_deg:.0f}°' for skew_deg in skews_deg) or 'none'}")
+    return worst_m <= MOST_OBLIQUE_ERROR_M
+
+
+def empty(seeds) -> bool:
+    sites = [
+        site for site in (random_site(s, tunnel=False) for s in seeds) if shaped(site).detected
+    ]
+    added = sum(not METHOD.locate(*site.survey()).detected for site in sites)
+    print(
+        f"No tunnel: {len(sites)} of {len(seeds)} false, {added} of them from shapes (none allowed)"
+    )
+    return not added
+
+
+def moving():
+    rock, air = wavenumber_per_m(57e6, 12, 0.005), wavenumber_per_m(57e6, 1, 0)
+    ends_m = np.array(random_site(0).antennas_m()) - (9, -24)
+    arch = scattering_matrix(tunnel_body("arched", 1.5, 2.4, air), rock, "TE")
+    circle = CircularTunnel(1.2, rock, air, "TE")
+    arch_s, circle_s = (
+        min(timeit.repeat(call, timer=time.process_time, number=20, repeat=15)) / 20
+        for call in (lambda: arch.ratio(*ends_m), lambda: line_source_ratio(*ends_m, circle))
+    )
+    print(f"Moving an arch: {1e3 * arch_s:.2f} ms, {arch_s / circle_s:.2f} times a circle (aim: 1)")
+
+
+def main(first: int = 1000, tunnels: int = 16, skewed: int = 4, none: int = 8) -> int:
+    moving()
+    studies = (square_on, tunnels), (oblique, skewed), (empty, none)
+    met = [study(range(first, first + count)) for study, count in studies if count]
+    return int(not all(met))
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:])))
