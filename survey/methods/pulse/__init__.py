@@ -1,0 +1,1 @@
+"""Pulses: stacked waveforms that have diffused through the rock, up or down."""

@@ -1,0 +1,246 @@
+"""`plan` for a pulse survey: window, link budget, stations, stacks, errors, power and time."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import RectBivariateSpline
+
+from daq.oscilloscope import DIVISIONS, TIMEBASES_S
+from models.arrays import FloatArray
+from survey.errors import InputError
+from survey.fitting.conclusions import Wording, listed
+from survey.fitting.forecast import detection_probability, position_sd_m
+from survey.fitting.ground import extent
+from survey.fitting.intervals import NORMAL_95
+from survey.fitting.pace import walk_m
+from survey.loops.design_plots import detection_curve, error_map
+from survey.loops.place import known, planned_middle_m
+from survey.loops.settings import Grid
+from survey.method import Design
+from survey.methods.pulse.estimator import wording_of
+from survey.methods.pulse.prospect import Prospect
+from survey.methods.pulse.rig import check_wiring
+from survey.methods.pulse.settings import PulseSettings
+from survey.plots import Axis, Plot, Series
+from survey.settings import is_length_key
+
+_WINDOWS = (0.6, 12.0)  # The least and the most tried, in diffusion times.
+_NEARLY_BEST = 1.15
+_SPACINGS = (0.3, 0.45, 0.65, 0.9, 1.3)  # In depths.
+_EFFORTS = ((3, 1), (3, 4), (4, 4), (4, 16), (5, 16), (7, 16))  # Stations a side; times the stacks.
+_DEFAULT_ACCURACY = 0.03  # Of the depth.
+_MAP_NODES = 6
+
+
+def design(settings: PulseSettings) -> Design:
+    check_wiring(settings)
+    given, key = Prospect.expected(settings), f"source.{settings.source.strength_key}"
+    if not (given.depth_m > 0 and given.strength > 0 and given.noise_v > 0):
+        raise InputError(
+            "A plan needs a target below the ground, a current, and some noise. Give "
+            f"target.depth_m, {key} and design.noise_v."
+        )
+    if len(set(settings.source.wire_azimuths_deg)) == 1 and settings.source.kind == "line":
+        raise InputError("Parallel lines give no position. Give two source.wire_azimuths_deg.")
+    by_window, window_s = _choose_window(given)
+    timed = given.changed("receiver", window_s=window_s).changed("transmitter", repetition_hz=None)
+    wanted_m = settings.guidance.accuracy_m or _DEFAULT_ACCURACY * given.depth_m
+    prospect, worst_m = _choose_effort(timed, wanted_m)
+    east_m, north_m, _ = prospect.position_m
+    detection, reach_m = detection_curve(
+        prospect.depth_m,
+        lambda depth_m: detection_probability(prospect.under(east_m, north_m, depth_m)),
+    )
+    values: dict[str, Any] = {
+        **_link(prospect),
+        "detection_depth_m": reach_m,
+        **_layout(prospect),
+        "worst_ci95_m": worst_m,
+        **prospect.power(),
+    }
+    values["battery_life_s"] = settings.design.battery_life_s(values["power_w"])
+    if settings.plan.grid or settings.plan.stations:
+        values["as_written"] = _errors(given)
+    wording = wording_of(settings)
+    return Design(
+        list(_findings(values, wording)),
+        values,
+        [_error_map(prospect), by_window, detection],
+        list(_warnings(settings, values, wanted_m, wording)),
+        _changes(prospect),
+    )
+
+
+def _on_grid(prospect: Prospect, side: int, spacing: float) -> Prospect:
+    plan, target = prospect.settings.plan, prospect.settings.target
+    east_m, north_m, up_m = planned_middle_m(plan).tolist()
+    if not (plan.grid or plan.stations):
+        east_m, north_m, up_m = (prospect.position_m + np.array([0, 0, prospect.depth_m])).tolist()
+    grid = Grid(
+        centre_m=(known(target.x_m, east_m), known(target.y_m, north_m), up_m),
+        spacing_m=float(f"{spacing * prospect.depth_m:.2g}"),
+        rows=side,
+        columns=side,
+        azimuth_deg=plan.grid.azimuth_deg if plan.grid else 90.0,
+    )
+    return prospect.changed("plan", grid=grid)
+
+
+def _choose_window(prospect: Prospect) -> tuple[Plot, float]:
+    """Of the oscilloscope's windows that are nearly the best, the longest risks least."""
+    source = prospect.settings.source
+    time_s = max(prospect.diffusion_time_s, 2 * (source.pulse_width_s or 0))
+    windows_s = np.array([float(f"{(DIVISIONS - 1) * each:.2g}") for each in TIMEBASES_S])
+    low_s, high_s = np.clip(np.multiply(_WINDOWS, time_s), windows_s[0], 55.0)
+    windows_s = windows_s[(low_s <= windows_s) & (windows_s <= high_s)]
+    gridded = _on_grid(prospect, 3, _SPACINGS[2])
+    surveys = (gridded.changed("receiver", window_s=each).survey() for each in windows_s)
+    errors_m = np.array([np.linalg.norm(position_sd_m(survey)) for survey in surveys])
+    axes = Axis("Window", "s", logarithmic=True), Axis("RMS error", "m")
+    curve = Series("RMS error", "fitted", windows_s, errors_m)
+    best_s = float(windows_s[errors_m <= _NEARLY_BEST * errors_m.min()][-1])
+    return Plot("Error against window", "profile", *axes, [curve]), best_s
+
+
+def _worst_reach_m(prospect: Prospect) -> float:
+    """The widest 95% interval, for a target in the middle or at the edge of the area searched."""
+    radius_m = prospect.settings.design.search_radius_m or prospect.depth_m / 2
+    middle_m = planned_middle_m(prospect.settings.plan)[:2]
+    places_m = middle_m + radius_m * np.array([(0, 0), (1, 0), (-0.7, -0.7)])
+    return NORMAL_95 * max(float(position_sd_m(prospect.under(*at)).max()) for at in places_m)
+
+
+def _choose_effort(prospect: Prospect, wanted_m: float) -> tuple[Prospect, float]:
+    """Return the least work that is accurate enough. Stacking is quicker than walking."""
+    stacks = prospect.settings.receiver.stacks
+    for side, factor in _EFFORTS:
+        stacked = prospect.changed("receiver", stacks=min(factor * stacks, max(stacks, 1024)))
+        grids = [_on_grid(stacked, side, spacing * 3 / side) for spacing in _SPACINGS]
+        reach_m, best = min(((_worst_reach_m(each), each) for each in grids), key=lambda p: p[0])
+        if reach_m <= wanted_m:
+            break
+    return best, reach_m
+
+
+def _link(prospect: Prospect) -> dict[str, float]:
+    settings, survey = prospect.settings, prospect.survey()
+    power = survey.problem.readings.stations.sum(np.abs(survey.prediction.values) ** 2)
+    return {
+        "depth_m": prospect.depth_m,
+        settings.source.strength_key: prospect.strength,
+        "conductivity_s_m": prospect.conductivity_s_m,
+        "diffusion_time_s": prospect.diffusion_time_s,
+        "window_s": settings.receiver.window_s,
+        "repetition_hz": settings.repetition_hz,
+        "stacks": settings.receiver.stacks,
+        "noise_v": prospect.noise_v,
+        "signal_to_noise_db": 10 * math.log10(power.max()),
+    }
+
+
+def _errors(prospect: Prospect) -> dict[str, float]:
+    east_m, north_m, up_m = position_sd_m(prospect.survey()).tolist()
+    return {"rms_error_across_m": math.hypot(east_m, north_m), "rms_error_depth_m": up_m}
+
+
+def _layout(prospect: Prospect) -> dict[str, float]:
+    settings, steps = prospect.settings, prospect.steps
+    assert settings.plan.grid
+    capture_s = settings.design.capture_s + 1 / settings.repetition_hz
+    transmitting_s = len(steps) * settings.receiver.stacks * capture_s
+    walking_s = walk_m(steps) / settings.guidance.walking_speed_m_s
+    return {
+        "stations": len(steps),
+        "spacing_m": settings.plan.grid.spacing_m,
+        **_errors(prospect),
+        "walk_m": walk_m(steps),
+        "transmitting_s": transmitting_s,
+        "duration_s": transmitting_s + walking_s + len(steps) * settings.design.setup_s,
+    }
+
+
+def _error_map(prospect: Prospect) -> Plot:
+    """A forecast is slow and its error smooth, so a few are interpolated."""
+    stations_m: FloatArray = prospect.traces.links.points_m
+    middle_m, aperture_m = extent(stations_m)
+    east_m, north_m = middle_m[:2, None] + 0.6 * aperture_m * np.linspace(-1, 1, _MAP_NODES)
+    errors_m = [
+        [np.linalg.norm(position_sd_m(prospect.under(x, y))) for y in north_m] for x in east_m
+    ]
+    spline = RectBivariateSpline(east_m, north_m, np.log(np.maximum(errors_m, 1e-12)))
+    stations = Series("Stations", "measured", stations_m[:, 0], stations_m[:, 1])
+    return error_map(middle_m, 0.6 * aperture_m, lambda x, y: math.exp(spline.ev(x, y)), [stations])
+
+
+def _findings(values: dict[str, Any], wording: Wording) -> Iterator[str]:
+    shown = {key: wording.length(value) for key, value in values.items() if is_length_key(key)}
+    yield (
+        f"Through {shown['depth_m']} of rock of {values['conductivity_s_m']:.2g} S/m a pulse "
+        f"diffuses in {1e3 * values['diffusion_time_s']:.2g} ms. Record for "
+        f"{1e3 * values['window_s']:g} ms, and repeat at {values['repetition_hz']:.3g} Hz."
+    )
+    yield (
+        f"With {values['noise_v']:.2g} V of noise and {values['stacks']} stacks, the whole pulse "
+        f"stands {values['signal_to_noise_db']:.0f} dB above the noise at the best station. It is "
+        f"detected nine times in ten down to {shown['detection_depth_m']}."
+    )
+    yield (
+        f"{values['stations']} stations {shown['spacing_m']} apart give RMS errors of "
+        f"{shown['rms_error_across_m']} across and {shown['rms_error_depth_m']} in depth, and 95% "
+        f"intervals within ±{shown['worst_ci95_m']} over the area."
+    )
+    if "as_written" in values:
+        across, down = map(wording.length, values["as_written"].values())
+        yield f"The survey file as it stands would give {across} across and {down} in depth."
+    yield (
+        f"The source needs {values['current_a']:.2g} A, {values['voltage_v']:.3g} V to raise it in "
+        f"time, and {values['power_w']:.2g} W on average; the battery lasts "
+        f"{values['battery_life_s'] / 3600:.1f} hours."
+    )
+    yield f"Allow {values['duration_s'] / 3600:.1f} hours, with {shown['walk_m']} on foot."
+
+
+def _warnings(
+    settings: PulseSettings, values: dict[str, Any], wanted_m: float, wording: Wording
+) -> Iterator[str]:
+    is_missing = {
+        "target.depth_m": settings.target.depth_m.is_free and settings.target.z_m.is_free,
+        f"source.{settings.source.strength_key}": settings.source.strength.is_free,
+        "ground.conductivity_s_m": settings.ground.conductivity_s_m.is_free,
+        "design.noise_v": settings.design.noise_v is None,
+    }
+    if keys := [key for key, missing in is_missing.items() if missing]:
+        yield f"This plan takes {listed(keys)} from the simulated site. Give your own site's."
+    if values["detection_depth_m"] < values["depth_m"]:
+        yield "The pulse may well go undetected. Raise the current, or use larger coils."
+    elif values["worst_ci95_m"] > wanted_m:
+        yield f"No plan tried reaches ±{wording.length(wanted_m)} everywhere. Raise the current."
+    if max(each.filter_s for each in settings.receiver.sensors) > values["diffusion_time_s"] / 10:
+        yield "A sensor is too slow to follow this pulse, so its filter_s must be known well."
+    needed_s = values["transmitting_s" if settings.transmitter.instrument else "duration_s"]
+    if values["battery_life_s"] < needed_s:
+        yield "The battery runs out before the survey ends. Lower transmitter.repetition_hz."
+
+
+def _changes(prospect: Prospect) -> dict[str, Any]:
+    settings, grid = prospect.settings, prospect.settings.plan.grid
+    assert grid
+    site = {
+        "position_m": prospect.position_m.tolist(),
+        settings.source.strength_key: prospect.strength,
+        "noise_v": prospect.noise_v,
+    }
+    if not settings.simulation.interface_depths_m:
+        site["conductivities_s_m"] = [prospect.conductivity_s_m]
+    for key in ("tilt_deg", "tilt_azimuth_deg", "heading_deg"):
+        if (value := getattr(settings.target, key).value) is not None:
+            site[key] = value
+    return {
+        "receiver.window_s": settings.receiver.window_s,
+        "receiver.stacks": settings.receiver.stacks,
+        "transmitter.repetition_hz": math.floor(1e3 * settings.repetition_hz) / 1e3 or None,
+        **{f"plan.grid.{key}": value for key, value in grid.model_dump().items()},
+        **{f"simulation.{key}": value for key, value in site.items()},
+    }

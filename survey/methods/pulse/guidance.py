@@ -1,0 +1,75 @@
+"""Where to record next: to hear the pulse at all, to gain a position, or to sharpen it."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from models.arrays import FloatArray
+from survey.fitting.forecast import forecast
+from survey.fitting.ground import extent
+from survey.fitting.guidance import Guide
+from survey.fitting.likelihood import Misfit
+from survey.loops.place import known
+from survey.loops.plan import station_step
+from survey.method import Advice
+from survey.methods.pulse.estimator import PulseFit, wording_of
+from survey.methods.pulse.model import PulseModel
+from survey.methods.pulse.plan import laid
+from survey.methods.pulse.planned import planned_traces, sample_times_s
+from survey.result import Result
+from survey.rig import Step
+
+_SEARCH_SPACING_M = 150.0  # About one depth, when nothing hints at the depth.
+_GATES = 5  # Enough to compare places by.
+
+
+@dataclass(frozen=True)
+class PulseGuide(Guide):
+    model: PulseModel
+
+    @property
+    def turn(self) -> int:
+        return len(self.readings.stations)
+
+    def _forecast(self, best: Misfit, points_m: FloatArray) -> Misfit:
+        settings = self.model.settings
+        steps = [
+            laid(station_step(str(number), (east_m, north_m, up_m)), settings, self.turn)
+            for number, (east_m, north_m, up_m) in enumerate(points_m.tolist())
+        ]
+        traces = planned_traces(settings, steps, self._noise_v(), _GATES)
+        model = self.model.reading(traces)
+        return forecast(model, best.values, traces.readings, best.weights.budget)
+
+    def _noise_v(self) -> float:
+        """Of one stacked sample, from what the last trace's gates hold between them."""
+        settings, traces = self.model.settings, self.model.traces
+        last = traces.gate_trace == traces.gate_trace[-1]
+        per_unit = settings.receiver.sensors[-1].volts_per_unit
+        precision = float(np.sum(traces.gate_noise[last] ** -2.0))
+        return per_unit * math.sqrt(len(sample_times_s(settings)) / precision)
+
+
+def advise(result: Result, here: Step | None) -> Advice | None:
+    fit: PulseFit | None = result.fit
+    if fit is None or not fit.model.settings.receiver.sensors:
+        return None
+    model, settings = fit.model, fit.model.settings
+    readings, wording = model.traces.readings, wording_of(settings)
+    guide = PulseGuide(readings, settings.guidance, settings.fit, wording, here, model)
+    grid = settings.plan.grid
+    spacing_m = known(settings.target.depth_m, grid.spacing_m if grid else _SEARCH_SPACING_M)
+    middle_m, aperture_m = extent(readings.station_points_m)
+    verdict = fit.estimate.verdict if fit.estimate else None
+    if fit.estimate and result.targets:
+        advice = guide.refine(fit.estimate, result.targets[0])
+    elif verdict == "distant":
+        advice = guide.explore(middle_m, 3 * aperture_m, "spread the stations wider")
+    elif result.detected or verdict == "isolated":
+        loudest_m = readings.station_points_m[readings.station_levels.argmax()]
+        spacing_m = result.parameters.get("depth_m", spacing_m)
+        advice = guide.explore(loudest_m, spacing_m / 2, "gain a position")
+    else:
+        advice = guide.explore(middle_m, spacing_m, "listen farther out")
+    return replace(advice, steps=[laid(step, settings, guide.turn) for step in advice.steps])

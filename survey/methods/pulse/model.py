@@ -1,0 +1,195 @@
+"""A pulse survey as the fit sees it: position, rock, attitude, strength, delay and gains."""
+
+import copy
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from models.arrays import ComplexArray, FloatArray, IntArray
+from models.errors import GeometryError
+from models.induction.transient import diffusion_time_s
+from survey.fitting.ground import Rock, Surface
+from survey.fitting.model import Model, Prediction, Unknown, read_vectors
+from survey.fitting.readings import Readings
+from survey.loops.place import Place, logarithmic
+from survey.methods.pulse.attitudes import ReceiverAttitude, SourceAttitude
+from survey.methods.pulse.gates import Weights
+from survey.methods.pulse.links import Links, spectra
+from survey.methods.pulse.settings import PulseSettings
+from survey.methods.pulse.traces import SENSORS, Traces
+
+_NUDGE = 1e-5
+_FADING_STATIONS = 6  # With fewer, a fading source would be mistaken for a change of waveform.
+
+
+def surface_of(settings: PulseSettings, points_m: FloatArray) -> Surface:
+    """Coils may be held above the ground, but wires lie on it."""
+    surface = Surface.under(settings.ground, points_m)
+    if settings.source.is_buried or settings.ground.elevation_m is not None:
+        return surface
+    return surface.raised(max(float(surface.level(points_m)[:, 2].min()), 0.0))
+
+
+class PulseModel(Model):
+    def __init__(
+        self, settings: PulseSettings, traces: Traces, surface: Surface | None = None
+    ) -> None:
+        self.settings, self.traces, source = settings, traces, settings.source
+        self.surface = surface or surface_of(settings, traces.links.points_m)
+        self.place = Place(settings.target, settings.ground, self.surface, traces.links.points_m)
+        self.rock = Rock(settings.ground, 1 / (math.tau * traces.latest_s))
+        attitude = SourceAttitude if source.is_buried else ReceiverAttitude
+        self.attitude = attitude(settings.target, self.surface)
+        self.sensors = np.unique(traces.sensor)
+        self.may_fade = len(traces.readings.stations) >= _FADING_STATIONS
+        self.unknowns = unknowns = [*self.place.unknowns, *self.rock.unknowns]
+        self.of_rock = slice(3, len(unknowns))
+        unknowns += self.attitude.unknowns
+        self.of_attitude = slice(self.of_rock.stop, len(unknowns))
+        self.of_strength, self.of_delay = len(unknowns), len(unknowns) + 1
+        latest_s = traces.latest_s
+        unknowns += [
+            Unknown("log_strength", 2.0, low=-80.0, high=80.0).given_logarithm_of(source.strength),
+            Unknown("delay_s", latest_s / 30, low=-latest_s, high=latest_s / 2).given(
+                source.delay_s
+            ),
+            *(Unknown(SENSORS[each], 1.0, sd=settings.fit.gain_sd) for each in self.sensors),
+        ]
+        self.of_gains = slice(self.of_delay + 1, len(unknowns))
+
+    def reading(self, traces: Traces) -> "PulseModel":
+        """Return the same unknowns, for other traces from the same sensors."""
+        other = copy.copy(self)
+        other.traces = traces
+        return other
+
+    def values_of(
+        self, position_m: FloatArray, conductivity_s_m: float, attitude: FloatArray, strength: float
+    ) -> FloatArray:
+        values = np.array([unknown.value for unknown in self.unknowns])
+        values[:3], values[self.of_rock] = position_m, self.rock.uniform(conductivity_s_m)
+        values[self.of_attitude], values[self.of_strength] = attitude, math.log(strength or 1e-30)
+        return values
+
+    def range_m(self, values: FloatArray) -> float:
+        if self.settings.source.is_buried:
+            return self.place.range_m(values)
+        return max(self.surface.depth_m(values[:3]), 0.1 * self.place.range_m(values))
+
+    def level_links(self, which: IntArray) -> Links:
+        links = self.traces.links.select(which)
+        return replace(links, points_m=self.surface.level(links.points_m))
+
+    def spectra(
+        self, values: FloatArray, links: Links, weights: Weights, rough: bool
+    ) -> ComplexArray:
+        buried_m = self.surface.level(values[:3])
+        if not buried_m[2] < 0:
+            raise GeometryError("The target would lie above the ground. Check its level.")
+        earth = self.rock.earth(values[self.of_rock], -buried_m[2], rough)
+        return spectra(self.settings.source, links, buried_m, earth, weights.frequencies_hz)
+
+    def predict(self, values: FloatArray, readings: Readings, rough: bool) -> Prediction:
+        rows, count = readings.channel.astype(np.intp), len(values)
+        weights = self.traces.weights(float(values[self.of_delay]))
+        used, link = np.unique(self.traces.link[rows], return_inverse=True)
+        varied, stack = self._varied_spectra(values, self.level_links(used), weights, rough)
+        responses = in_time(weights.matrix[rows], link, stack)
+
+        sensor = self.traces.sensor[rows]
+        is_electric, is_sensor = sensor >= 3, self.sensors[:, None] == sensor
+        angles = values[self.of_attitude]
+        vectors = np.zeros((count + 4, len(rows), 3))  # The field, by each unknown, by the station.
+        vectors[varied] = self.attitude.vectors(angles, responses, is_electric)
+        for index, step in enumerate(_NUDGE * np.eye(len(angles)), 1 + self.of_attitude.start):
+            turned = self.attitude.vectors(angles + step, responses[0], is_electric)
+            vectors[index] = (turned - vectors[0]) / _NUDGE
+        vectors[1 + self.of_strength] = vectors[0]
+        vectors[1:][self.of_gains] = vectors[0] * is_sensor[..., None]
+        if not self.settings.source.is_buried:  # Raising a wire is as lowering the receiver.
+            vectors[-1] = -vectors[3]
+        vectors[1:3] = -vectors[-3:-1]
+        for part in (vectors[1:4], vectors[-3:]):
+            part[:] = np.tensordot(self.surface.axes.T, part, 1)
+        vectors *= np.exp(values[self.of_strength] + values[self.of_gains] @ is_sensor)[:, None]
+        fields = vectors.astype(complex)
+        return read_vectors(readings, fields[0], fields[1:-3], None if rough else fields[-3:])
+
+    def _varied_spectra(
+        self, values: FloatArray, links: Links, weights: Weights, rough: bool
+    ) -> tuple[list[int], ComplexArray]:
+        """The spectra and their derivatives, in level axes, with their places in `predict`."""
+        count, step_m = len(values), _NUDGE * self.range_m(values)
+        moves = 3 if self.settings.source.is_buried and not rough else 2
+        moved = self.spectra(
+            values, links.shifted(step_m * np.eye(moves + 1, 3, -1)), weights, rough
+        )
+        plain, *others = np.split(moved, moves + 1, axis=1)
+        slopes = {0: plain} | {
+            count + 1 + axis: (other - plain) / step_m for axis, other in enumerate(others)
+        }
+        deeper = values.copy()
+        deeper[:3] -= step_m * self.surface.axes[2]
+        slopes[3] = (plain - self.spectra(deeper, links, weights, rough)) / step_m
+        mixing = self.rock.mixing(rough)
+        for index, unknown in enumerate(self.rock.unknowns):
+            if unknown.sd and mixing[:, index].any():
+                wetter = values + _NUDGE * (np.arange(count) == 3 + index)
+                slopes[4 + index] = (self.spectra(wetter, links, weights, rough) - plain) / _NUDGE
+        slopes[1 + self.of_delay] = -weights.s[:, None, None, None] * plain
+        return list(slopes), np.array(list(slopes.values()))
+
+    def waveforms(self, values: FloatArray) -> FloatArray:
+        """Return what each gate of the traces would hold, in its own unit and polarity."""
+        traces = self.traces
+        weights = traces.gate_weights(float(values[self.of_delay]))
+        links = self.level_links(np.arange(len(traces.links)))
+        stack = self.spectra(values, links, weights, rough=False)[None]
+        [responses] = in_time(weights.matrix, traces.gate_link, stack)
+        vectors = self.attitude.vectors(
+            values[self.of_attitude], responses, traces.gate_sensor >= 3
+        )
+        gains = values[self.of_gains] @ (self.sensors[:, None] == traces.gate_sensor)
+        read = (vectors * traces.gate_axes).sum(axis=1)
+        read *= np.exp(values[self.of_strength] + gains)
+        return np.asarray(read * np.sign(read / traces.gate_noise**2 @ traces.gate_values))
+
+    def starts(self, readings: Readings) -> Iterable[FloatArray]:
+        from survey.methods.pulse.starts import starts  # Which needs this module.
+
+        return starts(self, readings)
+
+    def twins(self, values: FloatArray, readings: Readings) -> Iterable[FloatArray]:
+        """The receiver turned round, and mirror images across a line of stations."""
+        if not self.settings.source.is_buried and self.settings.target.heading_deg.is_free:
+            yield values + math.pi * (np.arange(len(values)) == self.of_attitude.start)
+        if len(self.traces.links) > 1 and (normal := self.place.line_normal()) is not None:
+            yield from self.place.mirrored(values, normal)
+
+    def describe(self, values: FloatArray, spread: FloatArray) -> dict[str, Any]:
+        source, turn, size = self.settings.source, self.of_attitude, self.of_strength
+        found = {
+            **self.place.describe(values, spread),
+            **self.place.describe_rock(self.rock, values, spread, self.of_rock),
+            **self.attitude.describe(values[turn], spread[turn, turn]),
+            **logarithmic(source.strength_key, math.exp(values[size]), spread[size, size]),
+        }
+        found["diffusion_time_s"] = diffusion_time_s(found["conductivity_s_m"], found["depth_m"])
+        if not source.delay_s.is_fixed:
+            delay_s, reach_s = values[self.of_delay], math.sqrt(spread.diagonal()[self.of_delay])
+            found |= {"delay_s": delay_s, "delay_s_ci95": [delay_s - reach_s, delay_s + reach_s]}
+        return found
+
+
+def in_time(matrix: ComplexArray, link: IntArray, stack: ComplexArray) -> FloatArray:
+    """Take (variant, frequency, link, ...) to (variant, row, ...), for rows of weights."""
+    by_link = np.ascontiguousarray(stack.swapaxes(0, 2))
+    responses = np.empty((len(matrix), len(stack), *stack.shape[3:]))
+    flat = responses.reshape(len(matrix), -1)
+    for index, spectrum in enumerate(by_link):
+        rows = np.flatnonzero(link == index)
+        flat[rows] = (matrix[rows] @ spectrum.reshape(len(spectrum), -1)).real
+    return responses.swapaxes(0, 1)
