@@ -42,6 +42,10 @@ UNITS: Mapping[str, Mapping[str, Conversion]] = {
         "dba_m": Conversion(1, "from"),
         "dbua_m": Conversion(1e-6, "from"),
     },
+    "a_m_s": {
+        **_scales({"a_m_s": 1, "ma_m_s": 1e-3, "t_s": 1 / MU_0, "ut_s": 1e-6 / MU_0}),
+        **_scales({"nt_s": 1e-9 / MU_0, "pt_s": 1e-12 / MU_0}),
+    },
     "v_m": _scales({"v_m": 1, "mv_m": 1e-3, "uv_m": 1e-6}),
     "s_m": _scales({"s_m": 1, "ms_m": 1e-3}),
     "m": {
