@@ -71,6 +71,8 @@ class Result:
     """Estimates that belong to no one target, such as the misfit or the rock's constants."""
     fit: Any = field(default=None, compare=False, repr=False)
     """The method's own picklable state, for plots, guidance and a warm start. Never stored."""
+    headline: str = ""
+    """The answer in a line, from a method that has no target. It repeats what `findings` say."""
 
     def to_json(self) -> dict[str, Any]:
         return dict(

@@ -1,8 +1,7 @@
 """The table columns of a cross-hole reading."""
 
+from survey.radio.columns import RADIO_COLUMNS, level_column
 from survey.table import Column
-
-_LEVEL_LIMIT_DB = 600.0
 
 
 def _end_columns(end: str, noun: str) -> tuple[Column, ...]:
@@ -17,24 +16,16 @@ def _end_columns(end: str, noun: str) -> tuple[Column, ...]:
     )
 
 
-def _level_column(name: str, meaning: str, aliases: tuple[str, ...] = ()) -> Column:
-    return Column(name, meaning, aliases=aliases, minimum=-_LEVEL_LIMIT_DB, maximum=_LEVEL_LIMIT_DB)
-
-
 CROSSHOLE_COLUMNS = (
     Column("view", "A run of readings that share one gain", is_text=True, aliases=("run",)),
     Column("station", "The reading's place in its view; VIEW-1, VIEW-2… if blank", is_text=True),
     *_end_columns("tx", "transmitter"),
     *_end_columns("rx", "receiver"),
-    Column("frequency_hz", "The carrier", aliases=("freq", "f"), minimum=0),
-    _level_column("magnitude_db", "Received level, from any reference", ("amplitude", "mag")),
-    Column("phase_deg", "Received phase; a lag is negative", aliases=("theta", "phi")),
-    Column("raw_phase_deg", "That phase as the instrument showed it"),
-    Column("noise_db", "Standard deviation of each quadrature, as a level"),
+    *RADIO_COLUMNS,
     Column("lag_s", "The filter's delay, already removed from a continuous log's depths"),
     Column("tx_counter_m", "The transmitter's winch counter when a logged sample was read"),
     Column("rx_counter_m", "The receiver's winch counter when a logged sample was read"),
-    _level_column("baseline_magnitude_db", "The same reading's level with no target"),
+    level_column("baseline_magnitude_db", "The same reading's level with no target"),
     Column("baseline_phase_deg", "The same reading's phase with no target"),
     Column("travel_time_ns", "First arrival, for imaging", aliases=("tt",), minimum=0),
     Column("noise_ns", "Standard deviation of that time", minimum=0),

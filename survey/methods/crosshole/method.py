@@ -11,6 +11,7 @@ from survey.methods.crosshole.columns import CROSSHOLE_COLUMNS, SIGNATURES
 from survey.methods.crosshole.sections import Antennas, split_into_planes, station_names
 from survey.methods.crosshole.settings import CrossholeSettings
 from survey.plots import Plot
+from survey.radio.columns import with_signed_phase
 from survey.result import Result
 from survey.rig import Field, Rig, Step
 from survey.site import Site
@@ -46,13 +47,7 @@ class Crosshole(Method[CrossholeSettings]):
     def calibrate(self, table: Table, settings: CrossholeSettings) -> Table:
         if (table.text("station") == "").any():
             table = table.with_columns(station=station_names(table))
-        if "raw_phase_deg" not in table:
-            return table
-        receiver = settings.instruments.get(settings.radio.receiver or "")
-        given = table.numbers("phase_deg")
-        signed = table.numbers("raw_phase_deg") * (receiver.y_sign if receiver else 1)
-        keep = np.isnan(signed) | (~np.isnan(given) & (receiver is None))
-        return table.with_columns(phase_deg=np.where(keep, given, signed))
+        return with_signed_phase(table, settings)
 
     def locate(self, table: Table, settings: CrossholeSettings) -> Result:
         from survey.methods.crosshole.estimator import locate

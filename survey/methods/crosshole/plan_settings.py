@@ -1,14 +1,14 @@
-"""The survey file's sections for acquiring: the views, the radio, and the simulated site."""
+"""The survey file's sections for acquiring: the views and the simulated site."""
 
 from typing import Annotated, Literal
 
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import Field, model_validator
 
 from survey.methods.crosshole.holes import Hole
-from survey.settings import Section, SimulationSettings, SurveySettings
+from survey.radio.settings import Frequencies, RadioSurveySettings
+from survey.settings import Section, SimulationSettings
 from survey.units import Point
 
-Frequencies = Annotated[list[PositiveFloat], Field(min_length=1)]
 HoleNames = Annotated[list[str], Field(min_length=1)]
 
 
@@ -51,15 +51,6 @@ class Plan(Section):
     views: list[View] = []
 
 
-class Radio(Section):
-    receiver: str | None = None
-    """A lock-in, or a network analyser that is both ends."""
-    transmitter: str | None = None
-    """The generator that a lock-in needs."""
-    level_v: float = Field(0.2, gt=0)
-    """The generator's RMS level into 50 ohms."""
-
-
 class SimulatedTunnel(Section):
     centre_m: Point
     shape: Literal["arched", "rectangular", "triangular", "elliptical"] = "arched"
@@ -82,11 +73,10 @@ class CrossholeSimulation(SimulationSettings):
     """At the receiver. An analyser is taken to send 0.1 V."""
 
 
-class FieldSettings(SurveySettings):
+class FieldSettings(RadioSurveySettings):
     """What the plan, the rig and the simulated site need of a cross-hole survey file."""
 
     antenna: Literal["dipole", "loop"]
     holes: dict[str, Hole] = {}
     plan: Plan = Plan()
-    radio: Radio = Radio()
     simulation: CrossholeSimulation = CrossholeSimulation()

@@ -1,7 +1,5 @@
 """The cross-hole rig: two probes and the radio between them."""
 
-import cmath
-import math
 from collections.abc import Iterator, Sequence
 
 from survey.errors import InputError
@@ -9,11 +7,9 @@ from survey.methods.crosshole import plan
 from survey.methods.crosshole.plan_settings import FieldSettings
 from survey.methods.crosshole.rig_logging import ContinuousLog, depth_cells
 from survey.methods.crosshole.rig_probes import Probes
-from survey.methods.crosshole.rig_radio import RadioLink, decibels
+from survey.radio.link import RadioLink
 from survey.rig import Batch, Check, Field, Meters, Rig, Step
 from survey.table import Table
-
-_CLEAR_OF_NOISE = 10.0
 
 
 class CrossholeRig(Rig):
@@ -34,10 +30,7 @@ class CrossholeRig(Rig):
         self._probes = Probes(settings, field, planned)
 
     def start(self) -> None:
-        """Try every frequency now, so that one out of range is refused before anything moves."""
-        self._radio.frequency_hz = None
-        for frequency_hz in reversed(self._all_frequencies_hz()):
-            self._radio.tune(frequency_hz)
+        self._radio.start(self._all_frequencies_hz())
 
     def measure(self, step: Step, earlier: Table) -> Iterator[Batch]:
         holes, frequencies_hz = plan.holes_at(step.place), self._frequencies_hz(step)
@@ -50,20 +43,13 @@ class CrossholeRig(Rig):
             log = ContinuousLog(run, step, self._settings, self._field, self._probes, self._radio)
             yield from log.batches(earlier)
             return
-        # Begin with the frequency already tuned, which spares one retuning a station.
-        first, *others = sorted(frequencies_hz, key=lambda hz: hz != self._radio.frequency_hz)
-        self._radio.tune(first)
-        place = {**step.place, **depth_cells(self._probes.place(step))}
-        readings = {}
-        for frequency_hz in (first, *others):
-            self._radio.tune(frequency_hz)
-            readings[frequency_hz] = self._radio.reading(place, self._radio.measure())
-        yield Batch([readings[frequency_hz] for frequency_hz in frequencies_hz])
+        readings = self._radio.read_station(
+            frequencies_hz, lambda: {**step.place, **depth_cells(self._probes.place(step))}
+        )
+        yield Batch(readings)
 
     def sample(self) -> Meters | None:
-        if self._radio.frequency_hz is None:
-            return None
-        return self._radio.meters(self._radio.receiver.sample())
+        return self._radio.live_meters()
 
     def finish(self) -> None:
         if self._probes.holes and any(each.winch for each in self._probes.pair(self._probes.holes)):
@@ -83,22 +69,7 @@ class CrossholeRig(Rig):
             )
             for name, gauge in gauges.items()
         ]
-        return [*map(self._check_signal, self._all_frequencies_hz()), *depths]
-
-    def _check_signal(self, frequency_hz: float) -> Check:
-        self._radio.tune(frequency_hz)
-        measured, subject = self._radio.measure(), f"signal at {frequency_hz / 1e6:g} MHz"
-        magnitude, phase_rad = cmath.polar(measured.value)
-        level = f"{decibels(magnitude):.1f} dB at {math.degrees(phase_rad):.0f}°"
-        if measured.flags:
-            remedy = "Check the reference cable and the level."
-            return Check(subject, False, f"{level}, but {', '.join(measured.flags)}. {remedy}")
-        if magnitude <= _CLEAR_OF_NOISE * (measured.noise or 0):
-            remedy = "Check the cables and amplifiers, or lengthen the time constant."
-            return Check(subject, False, f"{level} is not clear of the noise. {remedy}")
-        if measured.noise:
-            level += f", {decibels(magnitude / measured.noise):.0f} dB above the noise"
-        return Check(subject, True, f"{level}.")
+        return [*map(self._radio.check, self._all_frequencies_hz()), *depths]
 
     def _frequencies_hz(self, step: Step) -> Sequence[float]:
         if frequency_hz := step.place.get("frequency_hz"):

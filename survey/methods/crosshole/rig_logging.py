@@ -17,7 +17,7 @@ from models.arrays import FloatArray
 from survey.methods.crosshole.plan import ENDS, Traverse, length_text
 from survey.methods.crosshole.plan_settings import FieldSettings
 from survey.methods.crosshole.rig_probes import Probes
-from survey.methods.crosshole.rig_radio import RadioLink
+from survey.radio.link import RadioLink
 from survey.rig import Batch, Field, Step
 from survey.table import Cell, Table
 

@@ -6,11 +6,7 @@ from functools import partial
 import numpy as np
 
 from daq.clock import Clock
-from daq.emulators.analyser import AnalyserEmulator
 from daq.emulators.depth import DepthEmulator
-from daq.emulators.receiver import ReceiverEmulator
-from daq.emulators.signals import Tone
-from daq.emulators.source import SourceEmulator
 from daq.emulators.winch import Travel, WinchEmulator
 from models.arrays import ComplexArray, FloatArray
 from models.errors import ModelError
@@ -18,10 +14,10 @@ from survey.errors import InputError
 from survey.methods.crosshole import plan
 from survey.methods.crosshole.plan_settings import FieldSettings
 from survey.methods.crosshole.site_rock import SimulatedRock
+from survey.radio.site import wire_radio
 from survey.rig import Step
 from survey.site import Site, Truth
 
-_ANALYSER_LEVEL_V = 0.1
 _STATIONS_TRIED = 2000
 _AHEAD_S = np.arange(40) * 0.05
 _SAME_DEPTH_M = 1e-4
@@ -61,8 +57,7 @@ class CrossholeSite(Site):
         self._ahead: _Stretch | None = None
         self.travels = {name: self._wire_hole(name) for name in settings.holes}
         """The true depth of the probe in each hole."""
-        if settings.radio.receiver:
-            self._wire_radio(settings.radio.receiver)
+        wire_radio(self, settings, self._coupling, settings.simulation.noise_v_rthz)
 
     def go_to(self, step: Step) -> None:
         """Carry the probes to the step's holes, and lower those that have no winch."""
@@ -97,23 +92,6 @@ class CrossholeSite(Site):
     def _depth_under(self, encoder: str, time_s: float) -> float:
         holes = (name for name in self._holes if self._settings.holes[name].encoder == encoder)
         return next((self.travels[name].depth_m(time_s) for name in holes), 0.0)
-
-    def _wire_radio(self, name: str) -> None:
-        noise_v_rthz = self._settings.simulation.noise_v_rthz
-        if isinstance(analyser := self.emulators.get(name), AnalyserEmulator):
-            analyser.s21, analyser.noise_rthz = self._coupling, noise_v_rthz / _ANALYSER_LEVEL_V
-            return
-        if (transmitter := self._settings.radio.transmitter) is None:
-            return
-        lockin = self.emulator(name, ReceiverEmulator)
-        source = self.emulator(transmitter, SourceEmulator)
-
-        def received(time_s: float) -> list[Tone]:
-            sent_v, hz = source.tone(time_s)
-            return [Tone(sent_v * self._coupling(time_s, hz), hz)] if sent_v else []
-
-        lockin.signal, lockin.reference, lockin.noise_v_rthz = received, source.sync, noise_v_rthz
-        lockin.y_sign = self._settings.instruments[name].y_sign
 
     def _coupling(self, time_s: float, frequency_hz: float) -> complex:
         """A receiver's filter asks about many instants, so the path ahead is computed at once."""

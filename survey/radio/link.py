@@ -1,15 +1,17 @@
-"""The radio between the probes: a lock-in and its generator, or an analyser that is both."""
+"""The radio between two antennas: a lock-in and its generator, or an analyser that is both."""
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from daq.errors import LinkError
 from daq.roles import Hazard, Measurement, Receiver, ReceiverSetup, Transmitter, TransmitterSetup
 from survey.errors import InputError
-from survey.methods.crosshole.plan_settings import FieldSettings
-from survey.rig import Field, Level, Meters, Reading
+from survey.radio.settings import RadioSurveySettings
+from survey.rig import Check, Field, Level, Meters, Reading
 from survey.table import Cell, Row
+
+_CLEAR_OF_NOISE = 10.0
 
 
 def decibels(magnitude: float) -> float:
@@ -17,7 +19,7 @@ def decibels(magnitude: float) -> float:
 
 
 class RadioLink:
-    def __init__(self, settings: FieldSettings, field: Field) -> None:
+    def __init__(self, settings: RadioSurveySettings, field: Field) -> None:
         radio = settings.radio
         if radio.receiver is None:
             raise InputError(
@@ -41,6 +43,12 @@ class RadioLink:
             )
         self.frequency_hz: float | None = None
         """What it is sending, or None while it is not."""
+
+    def start(self, frequencies_hz: Sequence[float]) -> None:
+        """Try every frequency now, so that one out of range is refused before anything moves."""
+        self.frequency_hz = None
+        for frequency_hz in reversed(frequencies_hz):
+            self.tune(frequency_hz)
 
     def tune(self, frequency_hz: float) -> None:
         if frequency_hz == self.frequency_hz:
@@ -90,7 +98,38 @@ class RadioLink:
         flags = (*measurement.flags, *(() if value else ("no-signal",)))
         return Reading(row, flags, measurement.settings)
 
-    def meters(self, measurement: Measurement) -> Meters:
+    def read_station(
+        self, frequencies_hz: Sequence[float], arrive: Callable[[], Row]
+    ) -> list[Reading]:
+        """Read each frequency once `arrive` has got to the station and returned its place."""
+        # Begin with the frequency already tuned, which spares one retuning a station.
+        first, *others = sorted(frequencies_hz, key=lambda hz: hz != self.frequency_hz)
+        self.tune(first)
+        place, readings = arrive(), {}
+        for frequency_hz in (first, *others):
+            self.tune(frequency_hz)
+            readings[frequency_hz] = self.reading(place, self.measure())
+        return [readings[frequency_hz] for frequency_hz in frequencies_hz]
+
+    def check(self, frequency_hz: float) -> Check:
+        self.tune(frequency_hz)
+        measured, subject = self.measure(), f"signal at {frequency_hz / 1e6:g} MHz"
+        magnitude, phase_rad = cmath.polar(measured.value)
+        level = f"{decibels(magnitude):.1f} dB at {math.degrees(phase_rad):.0f}°"
+        if measured.flags:
+            remedy = "Check the reference cable and the level."
+            return Check(subject, False, f"{level}, but {', '.join(measured.flags)}. {remedy}")
+        if magnitude <= _CLEAR_OF_NOISE * (measured.noise or 0):
+            remedy = "Check the cables and amplifiers, or lengthen the time constant."
+            return Check(subject, False, f"{level} is not clear of the noise. {remedy}")
+        if measured.noise:
+            level += f", {decibels(magnitude / measured.noise):.0f} dB above the noise"
+        return Check(subject, True, f"{level}.")
+
+    def live_meters(self) -> Meters | None:
+        return None if self.frequency_hz is None else self._meters(self.receiver.sample())
+
+    def _meters(self, measurement: Measurement) -> Meters:
         magnitude, phase_rad = cmath.polar(measurement.value)
         ratio = magnitude / measurement.noise if measurement.noise else None
         label = f"{measurement.frequency_hz / 1e6:.4g} MHz"
@@ -100,5 +139,5 @@ class RadioLink:
         )
 
     def _show(self, measurement: Measurement) -> Measurement:
-        self._field.show(self.meters(measurement))
+        self._field.show(self._meters(measurement))
         return measurement

@@ -1,0 +1,24 @@
+"""The survey file's `[radio]` section."""
+
+from typing import Annotated
+
+from pydantic import Field, PositiveFloat
+
+from survey.settings import Section, SurveySettings
+
+Frequencies = Annotated[list[PositiveFloat], Field(min_length=1)]
+LOAD_OHM = 50.0
+SIMULATED_ANALYSER_LEVEL_V = 0.1
+
+
+class Radio(Section):
+    receiver: str | None = None
+    """A lock-in, or a network analyser that is both ends."""
+    transmitter: str | None = None
+    """The generator that a lock-in needs."""
+    level_v: float = Field(0.2, gt=0)
+    """The generator's RMS level into 50 ohms."""
+
+
+class RadioSurveySettings(SurveySettings):
+    radio: Radio = Radio()
