@@ -85,7 +85,8 @@ def parse_survey_file(
     attachments: Mapping[str, bytes] | None = None,
     folder: Path | None = None,
 ) -> SurveyFile:
-    text = re.sub(r"\r\n?", "\n", text)
+    # Word processors and web pages put no-break spaces where TOML allows only plain ones.
+    text = re.sub(r"\r\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " ")
     data = _parse_toml(text, name)
     method = _take_method(data, name)
     used: dict[str, bytes] = {}

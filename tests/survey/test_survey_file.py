@@ -45,7 +45,7 @@ def test_a_file_as_windows_saves_it_reads_the_same(tmp_path, encoding, line_end)
         'name = "Puits Hélène"',
         'units = "FT"',
         "[Target]",
-        "Depth_ft = 100",
+        "Depth_ft\xa0= 100",
     ]
     path = tmp_path / "site.toml"
     path.write_bytes(line_end.join(lines).encode(encoding))
