@@ -16,7 +16,7 @@ from survey.errors import InputError
 from survey.imaging.diffraction import focus
 from survey.imaging.grid import Grid
 from survey.imaging.image import Image, Kind, Misfit, plots_of
-from survey.imaging.noise import predictive_noise_factor, scatter_between_neighbours
+from survey.imaging.noise import mispicked, predictive_noise_factor, scatter_between_neighbours
 from survey.imaging.rays import Rays, Times, Waves, read_times, read_waves
 from survey.imaging.tomography import Problem
 from survey.methods.crosshole.sections import members
@@ -97,7 +97,9 @@ def _check_spread(rays: Rays) -> None:
         raise _CannotImageError("too few readings share a view. Log whole views down the holes.")
     spreads_m = np.linalg.svd(rays.antennas_m - rays.antennas_m.mean(axis=0), compute_uv=False)
     if spreads_m[1] < 1e-3 * spreads_m[0]:
-        raise _CannotImageError("the antennas lie on one line. Use two holes and several depths.")
+        raise _CannotImageError(
+            "seen from the side, the antennas lie on one line. Use two holes and several depths."
+        )
 
 
 def _diffraction(rays: Waves, cell_m: float | None) -> Image:
@@ -120,15 +122,24 @@ def _diffraction(rays: Waves, cell_m: float | None) -> Image:
     observed_db, predicted_db = DB_PER_NEPER * np.log(np.abs([found.observed, found.predicted]))
     misfit = Misfit("dB", _rms(observed_db - predicted_db), _rms(observed_db))
     counts = _ray_counts(grid.ray_shares(*ends_m).indices, grid)
-    warnings += _blur_warnings(rays)
+    warnings += _layout_warnings(rays)
     return Image("diffraction", rays, grid, strength, strength, counts, misfit, warnings)
 
 
 def _velocity_from_times(rays: Times, choices: Choices) -> Image:
+    wild = mispicked(rays, rays.time_ns - np.median(rays.time_ns / rays.length_m) * rays.length_m)
+    numbers, rays = rays.row_numbers[wild].tolist(), rays.select(~wild)
     weight = rays.length_m / (rays.noise**2 if (rays.noise > 0).all() else 1)
     slowness_ns_m = float(weight @ rays.time_ns / (weight @ rays.length_m))
     excess_ns = rays.time_ns - slowness_ns_m * rays.length_m
     delays = _tomogram("velocity", rays, excess_ns, choices.cell_m, choices.noise_ns)
+    if numbers:
+        listed = ", ".join(map(str, numbers[:20])) + "…" * (len(numbers) > 20)
+        warning = (
+            f"Times far from their neighbours' were not fitted: {len(numbers)}, in row {listed}. "
+            "Pick them again."
+        )
+        delays = replace(delays, warnings=[warning, *delays.warnings])
     return _as_velocity(delays, slowness_ns_m)
 
 
@@ -200,7 +211,8 @@ def _tomogram(
         warnings.append("Uniform ground fits the readings to their noise, so the image is flat.")
     counts = _ray_counts(lengths_m.indices, grid)
     values = np.where(_is_covered(counts), departure.reshape(grid.shape), np.nan)
-    return Image(kind, rays, grid, values, values, counts, misfit, warnings + _blur_warnings(rays))
+    warnings += _layout_warnings(rays)
+    return Image(kind, rays, grid, values, values, counts, misfit, warnings)
 
 
 def _with_own_noise(problem: Problem, rays: Rays, unit: str) -> tuple[Problem, list[str]]:
@@ -225,15 +237,19 @@ def _with_own_noise(problem: Problem, rays: Rays, unit: str) -> tuple[Problem, l
     return problem, [" ".join([*remarks, advice])] if remarks else []
 
 
-def _blur_warnings(rays: Rays) -> list[str]:
+def _layout_warnings(rays: Rays) -> Iterator[str]:
     direction = (rays.ends_m[:, 2:] - rays.ends_m[:, :2]) @ np.array([1, 1j])
     # Doubling the angle makes a ray and its reverse alike.
-    if abs(np.mean(np.exp(2j * np.angle(direction)))) < math.cos(math.radians(4)):
-        return []
-    return [
-        "The rays are nearly parallel, so the image cannot tell where along them a feature lies. "
-        "Add views with larger offsets."
-    ]
+    if abs(np.mean(np.exp(2j * np.angle(direction)))) > math.cos(math.radians(4)):
+        yield (
+            "The rays are nearly parallel, so the image cannot tell where along them a feature "
+            "lies. Add views with larger offsets."
+        )
+    if rays.plane.spread_m > 0.05 * np.ptp(rays.antennas_m[:, 0]):
+        yield (
+            "The antennas are far from one upright plane, so different ground is overlaid. "
+            "Give each pair of holes its own value in the view column."
+        )
 
 
 def _cell_for_m(rays: Rays, count: float) -> float:

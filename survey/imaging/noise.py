@@ -3,11 +3,13 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from models.arrays import FloatArray
+from models.arrays import BoolArray, FloatArray
 from survey.imaging.rays import Rays, Waves
 from survey.imaging.tomography import Problem
 from survey.methods.crosshole.sections import members
 
+_NEIGHBOURS = 9
+_WILD = 5
 _FOLDS = 4
 _LEVELS = 16
 _STEPS_A_FOLD = 60
@@ -17,6 +19,7 @@ def scatter_between_neighbours(rays: Rays, excess: FloatArray) -> float:
     """Estimate the noise from how far each reading lies from the mean of those either side."""
     jumps = []
     for rows in members(rays.run):
+        rows = rows[np.unique(rays.ends_m[rows], axis=0, return_index=True)[1]]
         if len(rows) >= 3:
             ends_m, values = rays.ends_m[rows], excess[rows]
             tree = KDTree(ends_m)
@@ -27,6 +30,16 @@ def scatter_between_neighbours(rays: Rays, excess: FloatArray) -> float:
     # The mean, not the median, since picked times are often rounded to a sample.
     typical = np.mean(np.abs(np.concatenate(jumps))) if jumps else np.std(excess)
     return max(float(typical * np.sqrt(np.pi / 3)), 1e-6)
+
+
+def mispicked(rays: Rays, excess: FloatArray) -> BoolArray:
+    """Tell which readings stand far from their neighbours, however much those differ among them."""
+    if len(rays) <= _NEIGHBOURS:
+        return np.zeros(len(rays), bool)
+    around = excess[KDTree(rays.ends_m).query(rays.ends_m, k=_NEIGHBOURS)[1]]
+    low, middle, high = np.quantile(around, [0.25, 0.5, 0.75], axis=1)
+    noise = np.fmax(rays.noise, np.median(high - low))
+    return np.asarray(np.abs(excess - middle) > _WILD * (noise + high - low) + 1e-6)
 
 
 def predictive_noise_factor(problem: Problem, rays: Waves) -> float:

@@ -45,6 +45,7 @@ class Times(Rays):
     """First arrivals, as one run. The noise is in ns."""
 
     time_ns: FloatArray
+    row_numbers: IntArray
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,7 @@ def read_times(table: Table, settings: CrossholeSettings) -> list[Times]:
             table.numbers("noise_ns")[rows],
             np.zeros(len(rows), np.intp),
             table.numbers("travel_time_ns")[rows],
+            np.asarray(table.row_numbers)[rows],
         )
         for index, (plane, rows) in enumerate(planes)
     ]
@@ -90,7 +92,7 @@ def read_waves(table: Table, settings: CrossholeSettings) -> list[Waves]:
             readings.range_m,
             _merged_noise_db(table, readings),
             readings.run,
-            readings.observed,
+            readings.tamed,
             readings.has_phase,
             readings.frequencies_hz[readings.frequency],
             readings.wavenumbers_per_m[readings.frequency],

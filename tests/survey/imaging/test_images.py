@@ -63,9 +63,19 @@ def test_a_noise_that_cannot_be_reached_is_reported():
     assert "above the noise" in only(travel_times(40), noise_ns=0.01).warnings[0]
 
 
-def test_unstated_noise_is_estimated_in_any_row_order():
+def test_a_mispicked_time_is_named_and_leaves_no_streak():
+    table = travel_times(20)
+    spoilt = table.with_columns(
+        travel_time_ns=table.numbers("travel_time_ns") + 15 * (np.arange(400) == 55)
+    )
+    image = only(spoilt)
+    assert "1, in row 56." in image.warnings[0]
+    assert np.nanmax(np.abs(image.values - only(table).values)) < 0.001
+
+
+def test_unstated_noise_is_estimated_in_any_row_order_and_with_copied_rows():
     table = travel_times(40).with_columns(noise_ns=np.zeros(1600))
-    image = only(table.select(np.random.default_rng(0).permutation(1600)))
+    image = only(table.select(np.random.default_rng(0).permutation(3200) % 1600))
     assert image.misfit.noise == pytest.approx(0.3, rel=0.3)
     assert "state no noise" in image.warnings[0]
 

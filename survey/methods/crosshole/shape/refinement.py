@@ -21,8 +21,8 @@ from survey.methods.crosshole.shape.scatterers import FILL_NAMES, ROUND, SKEWED,
 _SURE = 0.95
 # The right outline leaves a variance well under this.
 _ILL_FITTING = 2.5
-# How far a size is out, as a share of it, for each unit of that variance.
-_SIZE_DOUBT = 0.05
+# For each unit of that variance: how far along and z are out, in radii, and each size, as a share.
+_DOUBT = np.array([0.02, 0.015, 0.05, 0.05, 0.05])
 _FOLLOWING_ROUNDS = 4
 _MOST_FREQUENCIES_FOLLOWED = 12
 
@@ -49,27 +49,26 @@ def refine(problem: Problem, first: Fit) -> Refinement:
     mean, covariance = _mixed([_measures(rival) for rival in rivals], weights)
     best, factor = rivals[0].fit, widening(part, rivals[0].fit)
     misfit = float(best.levels.variances[OUTLINE_BAND])
+    doubt_m = misfit * _DOUBT * mean[[4, 4, 2, 3, 4]] * (np.diag(covariance) > 1e-20)
+    covariance += np.diag((doubt_m / factor) ** 2)
 
-    chances = _chances(rivals, weights)
+    chances, fits_well = _chances(rivals, weights), misfit < _ILL_FITTING
     likeliest = next(rival for rival in rivals if rival.name == next(iter(chances)))
-    is_sure = chances[likeliest.name] >= _SURE and misfit < _ILL_FITTING
     parameters: dict[str, Any] = {
-        "shape": likeliest.name if is_sure else None,
+        "shape": likeliest.name if fits_well and chances[likeliest.name] >= _SURE else None,
         "shape_probabilities": {shape: round(chance, 3) for shape, chance in chances.items()},
     }
     for index, name in enumerate(("width_m", "height_m", "radius_m"), start=2):
-        size_m = float(mean[index])
-        sd_m = math.hypot(factor * covariance[index, index] ** 0.5, _SIZE_DOUBT * misfit * size_m)
+        size_m, sd_m = float(mean[index]), factor * covariance[index, index] ** 0.5
         parameters |= {name: size_m, f"{name}_ci95": interval(size_m, sd_m, 0)}
-    findings = [wording.shape(chances, parameters, part, fits_well=misfit < _ILL_FITTING)]
+    findings = [wording.shape(chances, parameters, part, fits_well)]
 
     freed = [rival.fit for rival in rivals if rival.fill.ranges]
     is_overruled = weights @ [bool(rival.fill.ranges) for rival in rivals] >= _SURE
-    if freed and (is_overruled or not is_stated(problem.settings)):
+    if freed and fits_well and (is_overruled or not is_stated(problem.settings)):
         parameters |= estimates(freed[0], factor, FILL_NAMES)
-    if is_overruled:
-        findings.append(wording.fill(freed[0], problem))
-    if likeliest.name == SKEWED and chances[SKEWED] >= _SURE:
+        findings += [wording.fill(freed[0], problem)] if is_overruled else []
+    if parameters["shape"] == SKEWED:
         parameters |= _bearing(likeliest.fit, factor, problem)
         findings.append(wording.bearing(parameters))
     if part is not problem:
