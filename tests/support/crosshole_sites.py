@@ -8,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from survey.methods.crosshole.settings import CrossholeSettings
+from survey.table import Table
 from tests.support import rough_rock
 from tests.support.rough_rock import Rock, Void, field_ratio, rock_wavenumber
 
@@ -24,6 +26,7 @@ class Site:
     antenna: str = "dipole"
     frequencies_hz: tuple[float, ...] = (57e6,)
     offsets_m: tuple[float, ...] = (-9.0, -6.0, -3.0, 0.0, 3.0, 6.0)  # Receiver below transmitter.
+    fans_m: tuple[float, ...] = ()  # Depths at which the transmitter is held.
     top_m: float = 16.0
     step_m: float = 0.3
     count: int = 56
@@ -35,6 +38,8 @@ class Site:
         middle_m = self.top_m + self.step_m * np.arange(self.count)
         half_m = np.array(self.offsets_m)[:, None] / 2
         source_z, receiver_z = (half_m - middle_m).ravel(), (-half_m - middle_m).ravel()
+        source_z = np.append(source_z, -np.repeat(self.fans_m, self.count))
+        receiver_z = np.append(receiver_z, -np.tile(middle_m, len(self.fans_m)))
         return (
             np.stack([np.zeros_like(source_z), source_z], axis=1),
             np.stack([np.full_like(source_z, self.separation_m), receiver_z], axis=1),
@@ -59,15 +64,15 @@ class Site:
         random = np.random.default_rng([self.rock.seed, 1])
         source, receiver = self.antennas_m()
         range_m = np.linalg.norm(receiver - source, axis=1)
+        views = [f"V{number + 1}" for number in range(len(source) // self.count)]
         fields = []
         for frequency_hz in self.frequencies_hz:
             direct = np.exp(-1j * rock_wavenumber(self.rock, frequency_hz) * range_m) / range_m
             direct *= (self.separation_m / range_m) ** 2
-            gain = 0.01 * np.exp(random.normal(size=(len(self.offsets_m), 2)) @ [0.3, 3j])
+            gain = 0.01 * np.exp(random.normal(size=(len(views), 2)) @ [0.3, 3j])
             noise = self.noise * random.normal(size=(len(source), 2)) @ [1, 1j]
             fields.append(np.repeat(gain, self.count) * direct * (self.ratio(frequency_hz) + noise))
         field = np.concatenate(fields)
-        views = [f"V{number + 1}" for number in range(len(self.offsets_m))]
         columns = {
             "view": np.resize(np.repeat(views, self.count), len(field)),
             "tx_hole": np.full(len(field), "A"),
@@ -94,6 +99,22 @@ class Site:
                 "B": {"collar_m": [self.separation_m, 0.0, 0.0]},
             },
         }
+
+    def survey(self, **sections):
+        """Return the table and its settings. Shapes are slow, so only circles are fitted."""
+        fit = {"refine_shape": False, **sections.pop("fit", {})}
+        return Table(self.columns()), CrossholeSettings(**self.settings() | sections, fit=fit)
+
+
+#: Quick to solve and to fit.
+SMALL_SITE = Site(
+    Rock(permittivity_variation=0.03, conductivity_variation=0.04, seed=3),
+    (Void("round", 9.0, -21.0, 1.8, 1.8),),
+    separation_m=14.0,
+    offsets_m=(-5.4, 0.0, 5.4),
+    top_m=14.4,
+    count=40,
+)
 
 
 def random_site(seed, *, tunnel=True):

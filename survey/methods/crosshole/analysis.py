@@ -7,15 +7,15 @@ import numpy as np
 
 from models.errors import ModelError
 from survey.methods.crosshole.backprojection import BackProjection, back_project
-from survey.methods.crosshole.crossings import Crossing, circle_crossings, widening
-from survey.methods.crosshole.fit.detection import Verdict, examine, measurements
+from survey.methods.crosshole.crossings import Crossing, bounded, circle_crossings, widening
+from survey.methods.crosshole.fit.detection import SURE, Verdict, examine, measurements
 from survey.methods.crosshole.fit.scatterer import Disc
 from survey.methods.crosshole.fit.sensitivity import Sensitivity, sensitivity
 from survey.methods.crosshole.fit.solver import Fit, Problem
 from survey.methods.crosshole.readings import Readings
 from survey.methods.crosshole.settings import CrossholeSettings
 
-FEWEST_MEASUREMENTS = 16
+FEWEST_MEASUREMENTS = 24
 # The live fit searches the whole section again when the readings have grown by this much.
 _SEARCH_AGAIN = 1.12
 
@@ -32,7 +32,9 @@ class Analysis:
     sensitivity: Sensitivity | None
     """Where no tunnel was detected."""
     ruler: BackProjection
-    findings: Sequence[str] = ()
+    drops_phase: bool
+    """The phases fitted no tunnel, and the magnitudes alone did."""
+    shape_findings: Sequence[str] = ()
 
     @property
     def readings(self) -> Readings:
@@ -45,25 +47,45 @@ def has_enough(readings: Readings) -> bool:
     return measurements(readings) >= FEWEST_MEASUREMENTS and longest_m > readings.wavelength_m
 
 
-def analyse(readings: Readings, settings: CrossholeSettings) -> Analysis:
-    problem = Problem(readings, settings)
-    verdict = examine(problem)
+def analyse(readings: Readings, settings: CrossholeSettings, *, shapes: bool = False) -> Analysis:
+    """With `shapes`, go on from circles to other outlines, which takes several times as long."""
+    verdict = examine(Problem(readings, settings))
+    if shapes:
+        from survey.methods.crosshole.shape.second_look import second_look
+
+        verdict = second_look(verdict)
+    if verdict.is_strained and readings.has_phase.any():
+        # Phase is the first thing that a fault, rough rock or a strange outline spoils.
+        by_magnitude = examine(Problem(readings.without_phase(), settings))
+        if by_magnitude.gain > SURE * by_magnitude.needed:
+            verdict = by_magnitude
+        elif not by_magnitude.detected:
+            verdict = replace(verdict, caution=SURE)
+    analysis = _conclude(verdict, drops_phase=verdict.problem.readings is not readings)
+    return _with_shape(analysis) if shapes and len(analysis.crossings) == 1 else analysis
+
+
+def _conclude(verdict: Verdict, *, drops_phase: bool) -> Analysis:
+    problem, known = verdict.problem, verdict.problem.settings.fit
     crossings = circle_crossings(problem, verdict.fit)
     rivals: list[Crossing] = []
     for fit in verdict.rivals if verdict.detected else ():
         for rival in circle_crossings(problem, fit):
             if not any(known.holds(rival) for known in (*crossings, *rivals)):
                 rivals.append(rival)
-    limits = None if verdict.detected else sensitivity(problem, verdict.empty)
-    ruler = back_project(readings)
-    return Analysis(problem, verdict, verdict.fit, crossings, rivals, limits, ruler)
+    is_whole_search = known.along_m.is_free and known.z_m.is_free and known.radius_m.is_free
+    clears_ground = is_whole_search and not verdict.detected and not verdict.is_strained
+    limits = sensitivity(problem, verdict.empty) if clears_ground else None
+    ruler = back_project(problem.readings)
+    return Analysis(problem, verdict, verdict.fit, crossings, rivals, limits, ruler, drops_phase)
 
 
 def carry_forward(earlier: Analysis, readings: Readings) -> Analysis | None:
     """Refit what was found to a few more readings; None if it is time to search again."""
     searched, settings = earlier.verdict.problem.readings, earlier.problem.settings
     is_continued = (
-        len(searched.rows) <= len(readings.rows) <= _SEARCH_AGAIN * len(searched.rows)
+        not earlier.shape_findings
+        and len(searched.rows) <= len(readings.rows) <= _SEARCH_AGAIN * len(searched.rows)
         and np.array_equal(readings.frequencies_hz, searched.frequencies_hz)
         and np.allclose(readings.plane.axis, searched.plane.axis, atol=0.01)
         and np.abs(readings.plane.origin_m - searched.plane.origin_m).max()
@@ -71,7 +93,7 @@ def carry_forward(earlier: Analysis, readings: Readings) -> Analysis | None:
     )
     if not is_continued:
         return None
-    problem = Problem(readings, settings)
+    problem = Problem(readings.without_phase() if earlier.drops_phase else readings, settings)
     try:
         fit = problem.follow(earlier.fit)
     except ModelError:
@@ -83,23 +105,22 @@ def carry_forward(earlier: Analysis, readings: Readings) -> Analysis | None:
     return replace(earlier, problem=problem, fit=fit, crossings=crossings, ruler=ruler)
 
 
-def with_shape(analysis: Analysis) -> Analysis:
+def _with_shape(analysis: Analysis) -> Analysis:
     """Replace a lone circle by the outlines that the readings allow."""
     problem = analysis.problem
-    if len(analysis.crossings) != 1 or not problem.settings.fit.refine_shape:
-        return analysis
     from survey.methods.crosshole.shape.refinement import refine
 
     shaped, circle = refine(problem, analysis.fit), analysis.crossings[0]
     parameters = {**circle.parameters, **shaped.parameters}
-    crossing = Crossing(
-        circle.plane,
-        Disc._make([*shaped.centre_m.tolist(), parameters["radius_m"]]),
-        widening(problem, shaped.fit) ** 2 * shaped.covariance_m2,
-        shaped.outline_m,
-        parameters,
-    )
+    disc = Disc._make([*shaped.centre_m.tolist(), parameters["radius_m"]])
+    covariance_m2 = widening(problem, shaped.fit) ** 2 * shaped.covariance_m2
+    covariance_m2 = bounded(covariance_m2, problem.readings, disc)
+    crossing = Crossing(circle.plane, disc, covariance_m2, shaped.outline_m, parameters)
     rivals = [rival for rival in analysis.rivals if not crossing.holds(rival)]
     return replace(
-        analysis, fit=shaped.fit, crossings=[crossing], rivals=rivals, findings=shaped.findings
+        analysis,
+        fit=shaped.fit,
+        crossings=[crossing],
+        rivals=rivals,
+        shape_findings=shaped.findings,
     )

@@ -12,6 +12,7 @@ from survey.methods.crosshole.fit.detection import ripple
 from survey.methods.crosshole.fit.noise import OUTLINE_BAND, misfit
 from survey.methods.crosshole.fit.scatterer import PREFIXES, Disc
 from survey.methods.crosshole.fit.solver import Fit, Problem
+from survey.methods.crosshole.readings import Readings
 from survey.methods.crosshole.sections import Plane
 from survey.result import Target
 
@@ -20,7 +21,10 @@ Z_95 = 1.96
 _LEAST_WIDENING = 1.15
 _ROUGH_NP = 0.33
 # How far a circle's centre and radius stand from those of a tunnel that is not round, in radii.
-_NOT_ROUND = np.array([0.06, 0.04, 0.07])
+# They grow as these powers of the outline's learnt variance.
+_NOT_ROUND = np.array([0.06, 0.045, 0.07])
+_GROWTH = np.array([0.75, 0.45, 0.3])
+_HALF_SEEN = np.array([1.0, 0.4])  # Wavelengths along the section, and in z.
 _STEEPEST_GRADE = 0.15
 
 
@@ -83,9 +87,32 @@ def widening(problem: Problem, fit: Fit) -> float:
     return float(_LEAST_WIDENING * roughness_factor(ripple(readings, fit)) * pattern)
 
 
+def passing_tilts(readings: Readings, disc: Disc) -> FloatArray:
+    """Return the tilt in radians at which each run that goes right past a tunnel sees it."""
+    course_m, away_m = readings.receiver_m - readings.source_m, disc[:2] - readings.source_m
+    course = course_m / np.hypot(*course_m.T)[:, None]
+    side_m = course[:, 0] * away_m[:, 1] - course[:, 1] * away_m[:, 0]
+    nearest = [
+        own[np.abs(side_m[own]).argmin()]
+        for own in readings.runs
+        if side_m[own].min() < -disc.radius_m and side_m[own].max() > disc.radius_m
+    ]
+    return np.asarray(np.arcsin(course[nearest, 1] * np.sign(course[nearest, 0])))
+
+
+def bounded(covariance_m2: FloatArray, readings: Readings, disc: Disc) -> FloatArray:
+    """Allow for a tunnel seen on one edge only; and keep the region about the section's size."""
+    if not len(passing_tilts(readings, disc)):
+        unseen_m2 = (np.diag(covariance_m2) > 0) * (readings.wavelength_m * _HALF_SEEN) ** 2
+        covariance_m2 = covariance_m2 + np.diag(unseen_m2)
+    widest_m = float(np.median(readings.range_m)) / 2
+    shrink = widest_m / np.maximum(np.sqrt(np.diag(covariance_m2)), widest_m)
+    return np.asarray(covariance_m2 * np.outer(shrink, shrink))
+
+
 def circle_crossings(problem: Problem, fit: Fit) -> list[Crossing]:
     factor, crossings = widening(problem, fit), []
-    unroundness = np.sqrt(np.clip(fit.levels.variances[OUTLINE_BAND], 0.25, 4))
+    unroundness = max(fit.levels.variances[OUTLINE_BAND], 0.5) ** _GROWTH
     ring = np.exp(1j * np.linspace(0, 2 * np.pi, 49))
     for prefix, disc in zip(PREFIXES, fit.discs, strict=False):
         covariance_m2 = factor**2 * fit.covariance_of(*(prefix + name for name in Disc._fields))
@@ -98,7 +125,8 @@ def circle_crossings(problem: Problem, fit: Fit) -> list[Crossing]:
         }
         outline_m = disc[:2] + disc.radius_m * np.column_stack([ring.real, ring.imag])
         plane = problem.readings.plane
-        crossings.append(Crossing(plane, disc, covariance_m2[:2, :2], outline_m, parameters))
+        covariance_m2 = bounded(covariance_m2[:2, :2], problem.readings, disc)
+        crossings.append(Crossing(plane, disc, covariance_m2, outline_m, parameters))
     return crossings
 
 

@@ -13,7 +13,6 @@ from survey.methods.crosshole.analysis import (
     analyse,
     carry_forward,
     has_enough,
-    with_shape,
 )
 from survey.methods.crosshole.crossings import estimates, widening, with_bearings
 from survey.methods.crosshole.fit.detection import ripple
@@ -34,17 +33,14 @@ _ROCK_WIDENING = 2.0
 
 def locate(table: Table, settings: CrossholeSettings) -> Result:
     sections = read_sections(table, settings)
-    analyses = [with_shape(analyse(each, settings)) for each in sections if has_enough(each)]
+    shapes = settings.fit.refine_shape
+    analyses = [analyse(each, settings, shapes=shapes) for each in filter(has_enough, sections)]
     return _result(table, settings, sections, analyses)
 
 
 def update(table: Table, settings: CrossholeSettings, previous: Result | None) -> Result:
     sections = read_sections(table, settings)
-    earlier = [
-        analysis
-        for analysis in analyses_of(previous)
-        if analysis.problem.settings == settings and not analysis.findings
-    ]
+    earlier = [each for each in analyses_of(previous) if each.problem.settings == settings]
     analyses = []
     for readings in filter(has_enough, sections):
         continued = (carry_forward(analysis, readings) for analysis in earlier)
@@ -138,6 +134,7 @@ def _assumptions(settings: CrossholeSettings) -> list[str]:
         "The tunnel is long and straight, and each target is where it crosses a section.",
         f"It is sought with a fill of relative permittivity {target.relative_permittivity:g} and "
         f"{target.conductivity_s_m:g} S/m.",
+        "The rock's permittivity is within about a quarter of the stated value.",
         "The holes are where the survey file puts them: an error there moves the target with them.",
         "Each view keeps one gain. The rock is uneven at random, with no reflecting boundary near.",
     ]

@@ -25,7 +25,7 @@ def planned_table(traverses: Sequence[Traverse], *, has_phase: bool = True) -> T
             "tx_depth_m": traverse.depths_m[:, 0],
             "rx_depth_m": traverse.depths_m[:, 1],
             "magnitude_db": np.zeros(count),
-            "phase_deg": np.full(count, 0.0 if has_phase else np.nan),
+            "phase_deg": np.full(count, 90.0 if has_phase else np.nan),
         }
         tables += [
             Table({**columns, "frequency_hz": np.full(count, frequency_hz)})

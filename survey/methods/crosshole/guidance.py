@@ -112,14 +112,15 @@ class _Chooser:
     def for_blind_spots(self) -> Advice:
         limits, radius_m = self.analysis.sensitivity, self.settings.design.radius_m
         size = length(radius_m, self.settings, radius_m)
-        if limits is not None:
-            low_m, high_m = np.quantile(self.readings.middle_m[:, 1], [0, 1])
-            logged = (limits.z_m > low_m) & (limits.z_m < high_m)
-            blind = ~(limits.radius_m[:, 1:-1] <= radius_m) & logged[:, None]
-            if blind.any():
-                row = int(blind.sum(axis=1).argmax())
-                disc = Disc(limits.along_m[1:-1][blind[row]].mean(), limits.z_m[row], radius_m)
-                return self.advice(disc, _telling_apart([disc], []), "to cover a blind spot")
+        if limits is None:
+            return Advice("Nothing is found, but the ground is not cleared. See the warnings.")
+        low_m, high_m = np.quantile(self.readings.middle_m[:, 1], [0, 1])
+        logged = (limits.z_m > low_m) & (limits.z_m < high_m)
+        blind = ~(limits.radius_m[:, 1:-1] <= radius_m) & logged[:, None]
+        if blind.any():
+            row = int(blind.sum(axis=1).argmax())
+            disc = Disc(limits.along_m[1:-1][blind[row]].mean(), limits.z_m[row], radius_m)
+            return self.advice(disc, _telling_apart([disc], []), "to cover a blind spot")
         return Advice(f"A tunnel of radius {size} would have shown. Try other depths, or stop.")
 
     def _views(self, disc: Disc) -> Iterator[plan.Traverse]:

@@ -12,14 +12,15 @@ from survey.methods.crosshole.estimator import analyses_of, section_name
 from survey.methods.crosshole.fit.noise import misfit
 from survey.methods.crosshole.readings import Readings, read_sections
 from survey.methods.crosshole.remarks import suspect_rows
+from survey.methods.crosshole.sections import Antennas
 from survey.methods.crosshole.settings import CrossholeSettings
 from survey.plots import Axis, Plot, Raster, Role, Series
 from survey.result import Result
 from survey.table import Table
 
 ALONG = Axis("Along the section", "m")
-HEIGHT = Axis("z", "m")
-_MIDWAY = Axis("z midway between the antennas", "m", inverted=True)
+HEIGHT = Axis("Elevation", "m")
+_MIDWAY = Axis("Mid-ray elevation", "m", inverted=True)
 _MOST_PROFILES = 24
 
 
@@ -32,7 +33,8 @@ def plots(table: Table, settings: CrossholeSettings, result: Result) -> list[Plo
             (a for a in analyses_of(result) if a.readings.rows[0] == readings.rows[0]), None
         )
         name = f" {section_name(table, readings)}"
-        sections.append(_section(f"Section{name}", readings, analysis))
+        holes = _holes(table.select(readings.rows), settings, readings)
+        sections.append(_section(f"Section{name}", readings, analysis, holes))
         profiles += _profiles(readings, analysis)
         if analysis:
             profiles.append(_residuals("Residuals" + name * (len(found) > 1), analysis))
@@ -46,13 +48,29 @@ def _series(label: str, role: Role, parts_m: Iterable[FloatArray]) -> list[Serie
     return [Series(label, role, *np.concatenate(rows_m).T)] if rows_m else []
 
 
-def _section(title: str, readings: Readings, analysis: Analysis | None) -> Plot:
-    series = _series("Antennas", "measured", [np.unique(readings.antennas_m, axis=0)])
+def _holes(table: Table, settings: CrossholeSettings, readings: Readings) -> list[Series]:
+    """The logged length of each hole, named at its top."""
+    names = np.concatenate([table.text("tx_hole"), table.text("rx_hole")])
+    points_m = readings.plane.flatten(np.concatenate(list(Antennas.of(table, settings).points_m)))
+    series = []
+    for name in filter(None, dict.fromkeys(names)):
+        own_m = np.unique(points_m[names == name], axis=0)
+        along_m, z_m = own_m[np.argsort(-own_m[:, 1])].T
+        series.append(
+            Series("Holes", "feature", along_m, z_m, names=[name, *[""] * (len(z_m) - 1)])
+        )
+    return series
+
+
+def _section(
+    title: str, readings: Readings, analysis: Analysis | None, holes: list[Series]
+) -> Plot:
+    series = holes or _series("Antennas", "measured", [np.unique(readings.antennas_m, axis=0)])
     if analysis is None:
         return Plot(title, "section", ALONG, HEIGHT, series)
     if analysis.crossings:
         rays_m = [ray_m for strip_m in analysis.ruler.strips_m for ray_m in strip_m]
-        series += _series("Back-projected minima", "guide", rays_m)
+        series += _series("Minima", "guide", rays_m)
     series += _series("Tunnel", "feature", [each.outline_m for each in analysis.crossings])
     series += _series(
         "95% region", "region", map(_region_m, [*analysis.crossings, *analysis.rivals])
@@ -61,7 +79,7 @@ def _section(title: str, readings: Readings, analysis: Analysis | None) -> Plot:
     series += _series("Alternative", "alternative", [np.array(c.disc[:2]) for c in analysis.rivals])
     raster, limits = None, analysis.sensitivity
     if limits and np.isfinite(limits.radius_m).any():
-        scale = Axis("Smallest radius that would have been seen", "m")
+        scale = Axis("Smallest radius seen", "m")
         raster = Raster(limits.along_m, limits.z_m, limits.radius_m, scale)
     return Plot(title, "section", ALONG, HEIGHT, series, raster)
 
@@ -102,6 +120,8 @@ def _profile(
         series.append(Series(f"{prefix}Measured", "measured", z_m, shown(observed * turn), group))
         if analysis is None or run >= len(analysis.readings.runs):
             continue
+        if phase and analysis.drops_phase:
+            continue
         fitted = analysis.readings.runs[run]
         z_m, field = analysis.readings.middle_m[fitted, 1], analysis.problem.modelled(analysis.fit)
         label = "Tunnel and rock" if analysis.crossings else "Uneven rock"
@@ -128,4 +148,4 @@ def _residuals(title: str, analysis: Analysis) -> Plot:
     along_field = np.where(readings.has_phase, np.exp(-1j * np.angle(field)), 1)
     sds = (misfit(readings, field) * along_field).real / fit.usual_sd
     series = [Series("Magnitude", "measured", readings.middle_m[:, 1], sds)]
-    return Plot(title, "residuals", _MIDWAY, Axis("Misfit", "standard deviations"), series)
+    return Plot(title, "residuals", _MIDWAY, Axis("Misfit", "sd"), series)

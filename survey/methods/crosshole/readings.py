@@ -1,7 +1,7 @@
 """One section's readings as the fit takes them: relative to the direct wave, run by run."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -89,13 +89,18 @@ class Readings:
         """The shortest in the rock."""
         return float(2 * np.pi / self.wavenumbers_per_m.real.max())
 
+    def without_phase(self) -> "Readings":
+        by_row, of_row = np.abs(self.observed_by_row), self.reading_of_row
+        return replace(
+            self,
+            observed=np.bincount(of_row, by_row) / np.bincount(of_row) + 0j,
+            observed_by_row=by_row + 0j,
+            has_phase=np.zeros(len(self), bool),
+        )
+
     def run_means(self, values: FloatArray) -> FloatArray:
         """Return, for each reading, the mean of `values` over its run."""
         return np.asarray((np.bincount(self.run, values) / np.bincount(self.run))[self.run])
-
-    def clearance_m(self, along_m: float, z_m: float) -> float:
-        """Return the distance from a point to the nearest antenna."""
-        return float(np.hypot(*(self.antennas_m - (along_m, z_m)).T).min())
 
 
 def read_sections(table: Table, settings: CrossholeSettings) -> list[Readings]:
@@ -135,6 +140,8 @@ def _section(
     relative = _logarithm(table, "") - reference
     has_phase = np.isfinite(table.numbers("phase_deg")) & settings.fit.use_phase
     has_phase &= ~has_baseline | np.isfinite(table.numbers("baseline_phase_deg"))
+    if has_phase.sum() > 2 and not table.numbers("phase_deg", 0.0).any():
+        has_phase[:] = False  # A meter that has no phase, logged as zeros.
     views = table.text("view")
     run = numbered(views, *hole_pairs(table), frequency, has_phase, has_baseline)
 

@@ -7,7 +7,7 @@ import numpy as np
 from models.arrays import IntArray
 from models.constants import DB_PER_NEPER
 from survey.methods.crosshole.analysis import Analysis
-from survey.methods.crosshole.crossings import Crossing
+from survey.methods.crosshole.crossings import Crossing, passing_tilts
 from survey.methods.crosshole.fit.detection import ripple
 from survey.methods.crosshole.fit.sensitivity import Sensitivity
 from survey.methods.crosshole.fit.solver import Fit
@@ -51,12 +51,27 @@ def suspect_rows(analysis: Analysis) -> IntArray:
 def warnings(analysis: Analysis) -> Iterator[str]:
     yield from _fit_warnings(analysis)
     verdict = analysis.verdict
+    if analysis.drops_phase:
+        yield (
+            "The phases fitted badly, so only the magnitudes were used. Rough rock or an odd shape "
+            "can do that. So can an unlocked reference, or a lag that reads positive (y_sign)."
+        )
+    if not verdict.detected and analysis.sensitivity is None:
+        yield (
+            "The readings vary enough to hide a tunnel, though none fits them clearly, so the "
+            "ground is NOT cleared. Look at `emsurvey image`, and add views at a lower frequency."
+            if verdict.is_strained
+            else "The search kept to what [fit] allows, so the rest of the ground is not cleared."
+        )
     if verdict.best and verdict.is_hinted:
         yield (
             f"Something at {_place(verdict.best.discs[0][:2], analysis)} scatters a little like a "
             "tunnel, but no more than this rock could. To settle it, log more views through that "
             "point, or add a second frequency."
         )
+    if verdict.detected and verdict.perhaps_two:
+        places = " and ".join(_place(disc[:2], analysis) for disc in verdict.perhaps_two.discs)
+        yield f"There may be two tunnels, at {places}. Log more views through both."
     if analysis.rivals:
         yield (
             "The readings also allow a tunnel at "
@@ -98,19 +113,11 @@ def _fit_warnings(analysis: Analysis) -> Iterator[str]:
 
 
 def _coverage_warnings(analysis: Analysis, crossing: Crossing) -> Iterator[str]:
-    readings, (along_m, z_m, radius_m) = analysis.readings, crossing.disc
-    course_m, away_m = readings.receiver_m - readings.source_m, (along_m, z_m) - readings.source_m
-    side_m = (course_m[:, 0] * away_m[:, 1] - course_m[:, 1] * away_m[:, 0]) / np.hypot(*course_m.T)
-    passing = [
-        own for own in readings.runs if side_m[own].min() < -radius_m < radius_m < side_m[own].max()
-    ]
-    nearest = [own[np.abs(side_m[own]).argmin()] for own in passing]
-    tilts = np.arcsin(
-        course_m[nearest, 1] * np.sign(course_m[nearest, 0]) / np.hypot(*course_m[nearest].T)
-    )
-    if not passing:
+    tilts = passing_tilts(analysis.readings, crossing.disc)
+    if not len(tilts):
+        z = _length(crossing.disc.z_m, analysis)
         yield (
-            f"No view passes both above and below the tunnel at z = {_length(z_m, analysis)}, so "
+            f"No view passes both above and below the tunnel at z = {z}, so "
             "its size and centre rest on one edge. Extend the views past it."
         )
     elif np.ptp(tilts) < np.radians(3):
@@ -131,7 +138,7 @@ def _constant_warnings(analysis: Analysis, fit: Fit) -> Iterator[str]:
 
 
 def findings(analysis: Analysis) -> Iterator[str]:
-    yield from analysis.findings
+    yield from analysis.shape_findings
     if analysis.sensitivity:
         yield _sensitivity_finding(analysis, analysis.sensitivity)
     if analysis.crossings and analysis.ruler.centre_m is not None:

@@ -1,27 +1,37 @@
 """Choosing between no tunnel, one and two, and keeping the rivals that cannot be ruled out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
+from models.arrays import FloatArray
 from models.errors import ModelError
+from survey.methods.crosshole.fit.noise import misfit
 from survey.methods.crosshole.fit.scatterer import Disc
-from survey.methods.crosshole.fit.search import Candidate, search
+from survey.methods.crosshole.fit.search import Candidate, alike, search
 from survey.methods.crosshole.fit.solver import Fit, Problem
 from survey.methods.crosshole.readings import Readings
 
 _CANDIDATES = 4
 # A start is fitted if its score is this fraction of the best, and finished if its gain is.
 _PROMISING_SCORE = 0.5
+_PROMISING_PAIR = 0.4
 _PROMISING_GAIN = 0.7
 _TRIAL_ROUNDS = 3
 # Gains as multiples of the threshold. Between these, more starts are tried.
 _FAINT = 0.7
 _CLEAR = 3.0
-_WORTH_A_SECOND = 0.8
+#: In rough rock, a gain under this multiple needs the magnitudes alone to agree with it.
+SURE = 1.5
+_WORTH_A_PAIR = 0.22
 # Two circles closer than this many times their summed radii are one tunnel that is not round.
 _APART = 1.6
+_WIDE_WAVELENGTHS = 1.1
+# Rock that must ripple more than this, or leaves more than this over, may be hiding something.
+_STRAINED_RIPPLE_NP = 0.4
+_STRAINED_SD = 0.14
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +46,14 @@ class Verdict:
     gain: float
     """The log evidence for it over `empty`."""
     rivals: Sequence[Fit] = ()
+    perhaps_two: Fit | None = None
+    """A pair that falls only a little short of displacing one tunnel."""
+    caution: float = 1.0
 
     @property
     def needed(self) -> float:
         """The gain that counts as a detection."""
-        return _needed(self.problem, self.best or self.empty)
+        return self.caution * _needed(self.problem, self.best or self.empty)
 
     @property
     def detected(self) -> bool:
@@ -49,7 +62,17 @@ class Verdict:
     @property
     def is_hinted(self) -> bool:
         """Whether something falls only a little short of a detection."""
-        return _FAINT * self.needed < self.gain <= self.needed
+        in_calm_rock = _CLEAR * threshold(self.problem.readings, 0)
+        return min(_FAINT * self.needed, in_calm_rock) < self.gain <= self.needed
+
+    @property
+    def is_strained(self) -> bool:
+        """Whether the readings hold something strong that the chosen fit does not account for."""
+        readings = self.problem.readings
+        if self.gain > SURE * _needed(self.problem, self.best or self.empty):
+            return ripple(readings, self.fit) > _STRAINED_RIPPLE_NP
+        is_poor = float(np.median(self.empty.usual_sd)) > _STRAINED_SD
+        return is_poor or ripple(readings, self.empty) > 0.8 * _STRAINED_RIPPLE_NP
 
     @property
     def fit(self) -> Fit:
@@ -75,8 +98,8 @@ def threshold(readings: Readings, ripple_np: float) -> float:
     with the readings that can see one place, and steeply with the ripple once the rock makes nulls
     of its own, where phase jumps. The constants were set on simulated sites.
     """
-    nulls = 18 * ripple_np**4 * float(np.mean(readings.has_phase))
-    return 14 + (0.04 + nulls) * min(measurements(readings), 1500)
+    nulls = ripple_np**4 * (6 + 12 * float(np.mean(readings.has_phase)))
+    return 17 + (0.035 + nulls) * min(measurements(readings), 1500)
 
 
 def doubt(gain: float) -> float:
@@ -86,18 +109,31 @@ def doubt(gain: float) -> float:
 
 def examine(problem: Problem) -> Verdict:
     empty = problem.solve(problem.circles())
-    starts = [(disc,) for disc in _promising(search(problem, empty, _CANDIDATES))]
-    fits = _improve(problem, [], starts, empty)
+    candidates = search(problem, empty, 2 * _CANDIDATES)
+    starts = _promising(candidates)
+    starts += _between_edges(candidates, starts, problem.readings.wavelength_m)
+    fits = _improve(problem, [], [(disc,) for disc in starts], empty)
     if not fits:
         return Verdict(problem, empty, None, 0.0)
     strength = (fits[0].log_evidence - empty.log_evidence) / _needed(problem, fits[0])
     if _FAINT < strength < _CLEAR:
-        fits = _improve(problem, fits, _sharing_an_edge(fits[0].discs[0]), empty)
-    if problem.settings.fit.max_tunnels > 1 and strength > _FAINT:
-        fits = _pairs(problem, fits[0], empty) or fits
+        fits = _look_harder(problem, fits, empty)
+    perhaps_two = None
+    # A second tunnel, while unfitted, looks like rough rock and so raises the gain needed.
+    calm = threshold(problem.readings, 0)
+    if (
+        problem.settings.fit.max_tunnels > 1
+        and fits[0].log_evidence - empty.log_evidence > calm / 2
+    ):
+        pairs = _pairs(problem, fits[0], candidates, empty)
+        lead = _lead_of_two(problem, pairs[0], fits[0], empty) if pairs else 0.0
+        if lead > 1:
+            fits = pairs
+        elif lead > _FAINT:
+            perhaps_two = pairs[0]
     gain = fits[0].log_evidence - empty.log_evidence
     rivals = [fit for fit in fits[1:] if fits[0].log_evidence - fit.log_evidence < doubt(gain)]
-    return Verdict(problem, empty, fits[0], gain, rivals)
+    return Verdict(problem, empty, fits[0], gain, rivals, perhaps_two)
 
 
 def _needed(problem: Problem, fit: Fit) -> float:
@@ -106,32 +142,82 @@ def _needed(problem: Problem, fit: Fit) -> float:
 
 def _promising(candidates: Sequence[Candidate]) -> list[Disc]:
     least = _PROMISING_SCORE * candidates[0].score if candidates else 0
-    return [c.disc for rank, c in enumerate(candidates) if rank == 0 or c.score > least]
-
-
-def _sharing_an_edge(disc: Disc) -> list[tuple[Disc]]:
-    """A wrong fit most often has the roof or the floor right, and the size wrong."""
-    along_m, z_m, radius_m = disc
     return [
-        (Disc(along_m, z_m + side * (1 - factor) * radius_m, factor * radius_m),)
-        for factor in (0.55, 1.6)
-        for side in (-1, 1)
+        c.disc for rank, c in enumerate(candidates[:_CANDIDATES]) if rank == 0 or c.score > least
     ]
 
 
-def _pairs(problem: Problem, single: Fit, empty: Fit) -> list[Fit]:
-    """Return the fits of two tunnels, if the best of them is clearly better than one."""
+def _between_edges(
+    candidates: Sequence[Candidate], starts: Sequence[Disc], wavelength_m: float
+) -> list[Disc]:
+    """The roof and the floor of a tall tunnel can each score better than a circle of its size."""
+    small = [c.disc for c in candidates[:_CANDIDATES] if c.disc.radius_m < wavelength_m / 2]
+    for first, second in combinations(small, 2):
+        aside_m, height_m, _ = np.abs(np.subtract(first, second))
+        if aside_m < 2 * wavelength_m and wavelength_m < height_m < 4 * wavelength_m:
+            along_m, z_m, _ = np.mean([first, second], axis=0).tolist()
+            disc = Disc(along_m, z_m, 0.4 * height_m)
+            return [] if any(alike(disc, start, wavelength_m) for start in starts) else [disc]
+    return []
+
+
+def _look_harder(problem: Problem, fits: list[Fit], empty: Fit) -> list[Fit]:
+    """A wrong fit most often has one edge right and the size wrong, or the wrong wavelength."""
+    disc = fits[0].discs[0]
+    starts = [(_within(disc, factor, side),) for factor in (0.55, 1.6) for side in (-1, 1)]
+    fits = _improve(problem, fits, starts, empty)
+    permittivity = problem.rock[0]
+    for factor in () if permittivity.is_fixed else (0.75, 1.33):
+        value = max(factor * empty.values[permittivity.name], permittivity.lower)
+        other = replace(empty, values={**empty.values, permittivity.name: value})
+        fits = _improve(problem, fits, [(c.disc,) for c in search(problem, other, 1)], other)
+    return fits
+
+
+def _within(disc: Disc, factor: float, side: int) -> Disc:
+    """Return a disc of another size that shares this one's roof (1) or floor (-1)."""
+    along_m, z_m, radius_m = disc
+    return Disc(along_m, z_m + side * (1 - factor) * radius_m, factor * radius_m)
+
+
+def _pairs(problem: Problem, single: Fit, candidates: Sequence[Candidate], empty: Fit) -> list[Fit]:
+    """Fit two tunnels: the one found and another, or two that it has taken for one."""
     first = single.discs[0]
-    found = [c for c in search(problem, single, _CANDIDATES) if _apart(first, c.disc)]
-    if not found or found[0].score < _WORTH_A_SECOND * measurements(problem.readings) ** 0.5:
-        return []
-    starts = [(first, disc) for disc in _promising(found)[:2]]
+    others = [c.disc for c in search(problem, single, _CANDIDATES) if _apart(first, c.disc)]
+    pulls = _pulls(problem, single, others) / threshold(problem.readings, 0)
+    starts = [
+        (first, others[rank]) for rank in np.argsort(-pulls)[:2] if pulls[rank] > _WORTH_A_PAIR
+    ]
+    strong = [c.disc for c in candidates if c.score > _PROMISING_PAIR * candidates[0].score]
+    starts += [pair for pair in combinations(strong, 2) if _apart(*pair)][:1]
+    if first.radius_m > _WIDE_WAVELENGTHS * problem.readings.wavelength_m:
+        roof, floor = (_within(first, 0.3, side) for side in (1, -1))
+        starts.append((roof, floor))
     fits = _improve(problem, [], starts, empty, single.log_evidence)
-    fits = [fit for fit in fits if _apart(*fit.discs)]
-    if not fits:
-        return []
-    needed = _needed(problem, fits[0]) + 0.1 * (single.log_evidence - empty.log_evidence)
-    return fits if fits[0].log_evidence - single.log_evidence > needed else []
+    return [fit for fit in fits if _apart(*fit.discs)]
+
+
+def _pulls(problem: Problem, fit: Fit, discs: Sequence[Disc]) -> FloatArray:
+    """Return the gain, to first order, from adding each disc's wave with its best amplitude."""
+    readings, noise, pulls = problem.readings, problem.noise(fit), np.zeros(len(discs))
+    field = problem.modelled(fit)
+    left_over = misfit(readings, field) + noise.offset
+    frame = np.where(readings.has_phase, 1, np.exp(-1j * np.angle(field)))
+    for index, disc in enumerate(discs):
+        try:
+            ratio = problem.ratio(fit.scatterer, {**fit.values, **disc._asdict()})
+        except ModelError:
+            continue
+        wave = (ratio - 1) * frame * np.exp(fit.disturbance.direct + problem.travel(fit.values))
+        moments = noise.products(np.column_stack([left_over, wave, 1j * wave]))
+        pulls[index] = moments[0, 1:] @ np.linalg.pinv(moments[1:, 1:]) @ moments[0, 1:] / 2
+    return pulls
+
+
+def _lead_of_two(problem: Problem, pair: Fit, single: Fit, empty: Fit) -> float:
+    """Return the second tunnel's gain over that needed, part of which is for the first's shape."""
+    needed = _needed(problem, pair) + 0.1 * (single.log_evidence - empty.log_evidence)
+    return (pair.log_evidence - single.log_evidence) / needed
 
 
 def _apart(first: Disc, second: Disc) -> bool:
@@ -152,7 +238,7 @@ def _improve(
             trial = problem.solve(problem.circles(*discs), rock=empty.values, rounds=_TRIAL_ROUNDS)
         except ModelError:
             continue
-        lead = (fits[0].log_evidence if fits else to_beat) - empty.log_evidence
+        lead = max([to_beat, *(fit.log_evidence for fit in fits)]) - empty.log_evidence
         promising = trial.log_evidence - empty.log_evidence > _PROMISING_GAIN * lead - 5
         if promising and not any(_same(trial, fit) for fit in fits):
             fits = sorted([*fits, problem.resume(trial)], key=lambda fit: -fit.log_evidence)

@@ -31,7 +31,7 @@ class Scan:
         nearest_m = np.float32(1 / abs(k))
         first_m, second_m = (np.maximum(np.abs(leg), nearest_m) for leg in (first, second))
         product_m2, range_m = first_m * second_m, np.abs(source - receiver)
-        self.detour_m = first_m + second_m - range_m
+        detour_m = first_m + second_m - range_m
         self.clearance_m = np.minimum(first_m.min(axis=1), second_m.min(axis=1))
 
         cosine = (first.real * second.real + first.imag * second.imag) / product_m2
@@ -44,8 +44,8 @@ class Scan:
             np.minimum(ring, _RANGES - 1) * _ANGLES + np.minimum(angle, _ANGLES - 1)
         ).astype(np.intp)
 
-        size = np.sqrt(range_m / product_m2) * np.exp(k.imag * self.detour_m)
-        phase = -k.real * self.detour_m
+        size = np.sqrt(range_m / product_m2) * np.exp(k.imag * detour_m)
+        phase = -k.real * detour_m
         self._carrier = np.empty(size.shape, np.complex64)
         self._carrier.real, self._carrier.imag = size * np.cos(phase), size * np.sin(phase)
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from models.arrays import ComplexArray, FloatArray, IntArray
+from models.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from models.scattering.circle import CircularTunnel
 from survey.methods.crosshole.fit.scan import Scan
 from survey.methods.crosshole.fit.scatterer import Disc
@@ -187,15 +187,17 @@ def _places_m(
         )
     ]
     places_m = np.stack(np.meshgrid(*lines_m), axis=-1).reshape(-1, 2)
-    # Keep to the ground that some ray passes within half a Fresnel zone of.
     some = slice(None, None, max(len(own) // 100, 1))
-    source, receiver, place = (
-        m @ np.array([1, 1j]) for m in (source_m[some], receiver_m[some], places_m)
-    )
+    return places_m[is_crossed(source_m[some], receiver_m[some], places_m, wavelength_m)]
+
+
+def is_crossed(
+    source_m: FloatArray, receiver_m: FloatArray, places_m: FloatArray, wavelength_m: float
+) -> BoolArray:
+    """Tell which places some ray passes within half a Fresnel zone of. Only those are searched."""
+    source, receiver, place = (m @ np.array([1, 1j]) for m in (source_m, receiver_m, places_m))
     detour_m = np.abs(place[:, None] - source) + np.abs(place[:, None] - receiver)
-    return np.asarray(
-        places_m[(detour_m - np.abs(source - receiver)).min(axis=1) < wavelength_m / 4]
-    )
+    return np.asarray((detour_m - np.abs(source - receiver)).min(axis=1) < wavelength_m / 4)
 
 
 def trial_tunnel(problem: Problem, rock: Values, frequency: int, radius_m: float) -> CircularTunnel:
@@ -224,14 +226,12 @@ def trial_radii_m(problem: Problem, wavelength_m: float, *, use_settings: bool) 
 def _distinct(found: Sequence[Candidate], wavelength_m: float, count: int) -> list[Candidate]:
     kept: list[Candidate] = []
     for candidate in sorted(found, key=lambda one: -one.score):
-        if len(kept) < count and not any(
-            _alike(candidate.disc, k.disc, wavelength_m) for k in kept
-        ):
+        if len(kept) < count and not any(alike(candidate.disc, k.disc, wavelength_m) for k in kept):
             kept.append(candidate)
     return kept
 
 
-def _alike(first: Disc, second: Disc, wavelength_m: float) -> bool:
+def alike(first: Disc, second: Disc, wavelength_m: float) -> bool:
     """Tell whether two starts would very likely lead to the same fit."""
     along_m, z_m, radius_m = np.abs(np.subtract(first, second))
     return bool(

@@ -7,7 +7,7 @@ import numpy as np
 from models.arrays import ComplexArray, FloatArray
 from survey.methods.crosshole.fit.detection import ripple, threshold
 from survey.methods.crosshole.fit.scan import Scan
-from survey.methods.crosshole.fit.search import trial_radii_m, trial_tunnel
+from survey.methods.crosshole.fit.search import is_crossed, trial_radii_m, trial_tunnel
 from survey.methods.crosshole.fit.solver import Fit, Problem
 
 _COLUMNS = 9
@@ -71,6 +71,10 @@ def strengths(
             np.abs(field[:, None]) * (np.abs(ratio) - 1),
         )
         energies[row] = noise.energies(change)
+    # Count only the ground that is well inside what the search covers.
+    energies *= is_crossed(
+        readings.source_m, readings.receiver_m, places_m, readings.wavelength_m / 8
+    )
     return energies / (2 * _MARGIN * threshold(readings, ripple_np))
 
 

@@ -26,7 +26,7 @@ from survey.methods.crosshole.readings import Readings
 from survey.methods.crosshole.settings import CrossholeSettings
 
 _DIFFERENCE = 1e-4
-_SETTLED_EVIDENCE = 0.7
+_SETTLED_EVIDENCE = 1.5
 _LARGEST_TURN = 1.0
 
 Misfit = Callable[[Values], ComplexArray]

@@ -1,0 +1,77 @@
+"""The circle fit and back-projection on seeded sites simulated by finite elements.
+
+Give a first seed and the numbers of sites with and without a tunnel to run another sample. The
+estimator's allowances were set on seeds below 1000.
+"""
+
+import sys
+
+import numpy as np
+
+from survey.methods.crosshole.estimator import analyses_of
+from survey.methods.crosshole.method import METHOD
+from tests.support.crosshole_sites import random_site
+
+REQUIRED_COVERAGE = 0.88
+MOST_FALSE_DETECTIONS = 0.02
+
+
+def locate(site):
+    return METHOD.locate(*site.survey())
+
+
+def describe(name, errors_m):
+    errors_m = np.abs(errors_m)
+    rms_m, median_m = np.sqrt(np.mean(errors_m**2, axis=0)), np.median(errors_m, axis=0)
+    print(
+        f"{name}, {len(errors_m)} sites: RMS error {rms_m[0]:.2f} m along and {rms_m[1]:.2f} m in "
+        f"depth; median {median_m[0]:.2f} m and {median_m[1]:.2f} m"
+    )
+
+
+def with_tunnels(seeds) -> float:
+    errors_m, ruler_errors_m, held, warned = [], [], [], 0
+    for seed in seeds:
+        site = random_site(seed)
+        result, truth_m = locate(site), np.array([site.voids[0].along_m, site.voids[0].z_m])
+        if (ruler_m := analyses_of(result)[0].ruler.centre_m) is not None:
+            ruler_errors_m.append(ruler_m - truth_m)
+        if not result.detected:
+            warned += bool(result.warnings)
+            continue
+        target = result.targets[0]
+        errors_m.append(np.array(target.position_m)[::2] - truth_m)
+        low_m, high_m = np.array(target.ci95_m)[::2].T
+        held.append((low_m <= truth_m) & (truth_m <= high_m))
+    print(f"Detected {len(held)} of {len(seeds)} tunnels; {warned} of the rest gave a warning")
+    describe("Circle fit", errors_m)
+    describe("Back-projection", ruler_errors_m)
+    close = np.all(np.abs(errors_m) <= (0.7, 0.25), axis=1).mean()
+    print(f"Within 0.7 m along and 0.25 m in depth: {close:.0%}")
+    (along, depth), both = np.mean(held, axis=0), np.all(held, axis=1).mean()
+    print(
+        f"Intervals hold the truth: {along:.0%} along, {depth:.0%} in depth, {both:.0%} both "
+        f"(at least {REQUIRED_COVERAGE:.0%})"
+    )
+    return both
+
+
+def without_tunnels(seeds) -> float:
+    results = [locate(random_site(seed, tunnel=False)) for seed in seeds]
+    false = sum(result.detected for result in results)
+    cleared = sum("seen_z_m" in result.parameters["sections"][0] for result in results)
+    print(
+        f"False detections: {false} of {len(seeds)} (at most {MOST_FALSE_DETECTIONS:.0%}); "
+        f"a detection limit was given for {cleared}"
+    )
+    return false / len(seeds)
+
+
+def main(first: int = 1000, tunnels: int = 60, empty: int = 100) -> int:
+    coverage = with_tunnels(range(first, first + tunnels))
+    false_rate = without_tunnels(range(first, first + empty))
+    return int(coverage < REQUIRED_COVERAGE or false_rate > MOST_FALSE_DETECTIONS)
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:])))
