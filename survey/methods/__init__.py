@@ -8,7 +8,7 @@ from survey.errors import InputError, suggestion
 if TYPE_CHECKING:
     from survey.method import Method
 
-METHOD_NAMES = ("beacon", "crosshole", "cable", "downlink", "nullsteer")
+METHOD_NAMES = ("beacon", "crosshole", "cable", "downlink", "nullsteer", "pulse", "drift")
 
 
 def get_method(name: str) -> "Method[Any]":

@@ -1,0 +1,1 @@
+"""Radio along a tunnel or a seam: its attenuation, the wall's constants and a radio's range."""

@@ -1,0 +1,109 @@
+"""From levels along a walk to attenuations, the rock's constants and a radio's range."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from survey.methods.drift import remarks
+from survey.methods.drift.carrier import Carrier, fit_carrier, summary
+from survey.methods.drift.settings import DriftSettings
+from survey.methods.drift.wall import Wall, fit_wall
+from survey.methods.drift.wording import frequency
+from survey.result import Result
+from survey.table import Table
+
+MOST_CARRIERS = 12
+_SAME_FREQUENCY = 1e-3
+_MAIN_KEYS = ("frequency_hz", "attenuation_db_km", "scatter_db", "range_m", "repeater_spacing_m")
+
+
+@dataclass(frozen=True)
+class Walk:
+    carriers: Sequence[Carrier]
+    best: Carrier | None
+    """The one that carries farthest."""
+    wall: Wall | None
+
+
+def locate(table: Table, settings: DriftSettings) -> Result:
+    groups, warnings = _by_frequency(table)
+    carriers = [fit_carrier(frequency_hz, rows, settings) for frequency_hz, rows in groups]
+    falling = [carrier for carrier in carriers if carrier.is_falling]
+    values = [_values(carrier, settings) for carrier in falling]
+    for carrier in carriers:
+        warnings += remarks.carrier_warnings(carrier, settings)
+    if not falling:
+        return Result("drift", False, warnings=warnings, fit=Walk(carriers, None, None))
+    ranked = sorted(values, key=lambda each: (-each.get("range_m", -1), each["attenuation_db_km"]))
+    best = falling[values.index(ranked[0])]
+    wall = None if settings.guide.size.is_free else fit_wall(falling, settings)
+    parameters = {k: v for k, v in ranked[0].items() if k.removesuffix("_ci95") in _MAIN_KEYS}
+    for constant in wall.constants if wall and wall.is_explained else ():
+        parameters[constant.key] = constant.estimate()
+        parameters[f"{constant.key}_ci95"] = constant.bounds()
+    suspects = (name for carrier in carriers for name in carrier.stations[carrier.suspect])
+    return Result(
+        "drift",
+        True,
+        suspect_stations=list(dict.fromkeys(suspects)),
+        warnings=[
+            *warnings,
+            *remarks.range_warnings(ranked, settings),
+            *remarks.wall_warnings(wall, falling, settings),
+        ],
+        findings=[
+            *remarks.carrier_findings(ranked, settings),
+            *remarks.wall_findings(wall, falling, settings),
+        ],
+        assumptions=list(remarks.assumptions(ranked[0], wall, settings)),
+        parameters={**parameters, "carriers": values},
+        fit=Walk(carriers, best, wall),
+        headline=remarks.headline(ranked[0], settings),
+    )
+
+
+def _by_frequency(table: Table) -> tuple[list[tuple[float, Table]], list[str]]:
+    """Group the readings, and say what could not be used."""
+    frequencies_hz, warnings = table.numbers("frequency_hz"), []
+    sound = (frequencies_hz > 0) & (table.numbers("distance_m") > 0)
+    sound &= np.isfinite(table.numbers("magnitude_db"))
+    if not sound.all():
+        warnings.append(
+            f"{(~sound).sum()} of the readings had no level, or a distance or frequency of zero, "
+            "and were not fitted. Measure distance from the transmitter."
+        )
+    rows = np.flatnonzero(sound)
+    rows = rows[np.argsort(frequencies_hz[rows], kind="stable")]
+    ordered_hz, groups, first = frequencies_hz[rows], [], 0
+    while first < len(rows):
+        last = int(np.searchsorted(ordered_hz, ordered_hz[first] * (1 + _SAME_FREQUENCY), "right"))
+        groups.append(rows[first:last])
+        first = last
+    if len(groups) > MOST_CARRIERS:
+        warnings.append(
+            f"Only {MOST_CARRIERS} of the {len(groups)} frequencies, spread over the band, were "
+            "fitted. To fit others, give a table of those alone."
+        )
+        groups = [groups[round(at)] for at in np.linspace(0, len(groups) - 1, MOST_CARRIERS)]
+    return [(float(np.median(frequencies_hz[g])), table.select(g)) for g in groups], warnings
+
+
+def _values(carrier: Carrier, settings: DriftSettings) -> dict[str, Any]:
+    values: dict[str, Any] = {
+        "name": frequency(carrier.frequency_hz),
+        "frequency_hz": carrier.frequency_hz,
+    }
+    draws = {
+        "attenuation_db_km": carrier.attenuations_db_km,
+        "scatter_db": carrier.trend.scatter_db if carrier.trend else None,
+        "range_m": carrier.ranges_m(settings),
+    }
+    for key, each in draws.items():
+        if each is not None:
+            values[key], *values[f"{key}_ci95"] = summary(each)
+    if (hops_m := carrier.ranges_m(settings, settings.link.reserve_db)) is not None:
+        values["repeater_spacing_m"] = summary(hops_m)[1]
+    fitted_m = carrier.distance_m[carrier.used]
+    return values | {"fitted_from_m": float(fitted_m[0]), "fitted_to_m": float(fitted_m[-1])}

@@ -1,0 +1,70 @@
+"""The guided-wave models, behind one interface for a tunnel, a seam and a cable in a seam."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from models.arrays import FloatArray
+from models.constants import SPEED_OF_LIGHT_M_S
+from models.errors import ModelError
+from models.guided.circular_tunnel import circular_tunnel_modes
+from models.guided.mode import Mode
+from models.guided.seam import Seam, seam_mode
+from models.guided.seam_cable import Cable, cable_mode
+from survey.methods.drift.settings import Guide
+
+TYPICAL = {"relative_permittivity": 10.0, "conductivity_s_m": 0.02, "coal_conductivity_s_m": 1e-4}
+_SIZES_TO_SETTLE = 5
+_FARTHEST_NEAR_ZONE_M = 150.0
+
+
+def seam_of(guide: Guide, size_m: float, constants: Mapping[str, float]) -> Seam:
+    return Seam(
+        thickness_m=size_m,
+        rock_conductivity_s_m=constants["conductivity_s_m"],
+        rock_relative_permittivity=constants["relative_permittivity"],
+        coal_conductivity_s_m=constants["coal_conductivity_s_m"],
+        coal_relative_permittivity=guide.coal_relative_permittivity,
+    )
+
+
+def lowest_mode(
+    guide: Guide, size_m: float, constants: Mapping[str, float], frequency_hz: float
+) -> Mode:
+    """Return the mode that ordinary antennas launch and that carries farthest."""
+    if guide.kind == "seam":
+        return seam_mode(seam_of(guide, size_m, constants), frequency_hz)
+    if guide.kind == "cable":
+        cable = Cable(radius_m=guide.cable_radius_m, below_roof_m=guide.cable_below_roof_m)
+        return cable_mode(seam_of(guide, size_m, constants), cable, frequency_hz)
+    modes = circular_tunnel_modes(
+        frequency_hz=frequency_hz,
+        radius_m=size_m,
+        relative_permittivity=constants["relative_permittivity"],
+        conductivity_s_m=constants["conductivity_s_m"],
+        polarization="hybrid",
+        count=1,
+    )
+    if not modes or not modes[0].above_cutoff:
+        raise ModelError(
+            f"A tunnel of radius {size_m:g} m guides nothing at {frequency_hz / 1e6:g} MHz, "
+            "which is below its cutoff. Raise the frequency."
+        )
+    return modes[0]
+
+
+def spreading_db(guide: Guide, distance_m: FloatArray) -> FloatArray:
+    """Return the loss, beyond that at 1 m, of a wave that spreads in rings through a seam."""
+    return 10 * np.log10(distance_m) if guide.kind == "seam" else np.zeros_like(distance_m)
+
+
+def near_zone_m(guide: Guide, frequency_hz: float) -> float:
+    """Return the distance within which the level does not yet follow the lowest mode."""
+    wavelength_m, size_m = SPEED_OF_LIGHT_M_S / frequency_hz, guide.size.value or 0.0
+    if guide.kind == "tunnel":
+        # Until the first Fresnel zone fills the tunnel, the wave spreads as in the open.
+        return max((2 * size_m) ** 2 / wavelength_m, _SIZES_TO_SETTLE * size_m)
+    quarter_wave_m = wavelength_m / math.sqrt(guide.coal_relative_permittivity) / 4
+    induction_m = min(quarter_wave_m, _FARTHEST_NEAR_ZONE_M) if guide.kind == "seam" else 0.0
+    return max(induction_m, _SIZES_TO_SETTLE * size_m)

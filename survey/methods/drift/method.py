@@ -1,0 +1,93 @@
+"""The drift method, as the rest of the application sees it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from daq.clock import Clock
+from survey.method import Advice, Design, Layout, Method
+from survey.methods.drift import plan
+from survey.methods.drift.columns import DRIFT_COLUMNS, SIGNATURES
+from survey.methods.drift.settings import DriftSettings
+from survey.plots import Plot
+from survey.radio.columns import with_signed_phase
+from survey.result import Result
+from survey.rig import Field, Rig, Step
+from survey.site import Site
+from survey.table import Row, Table
+
+
+class Drift(Method[DriftSettings]):
+    name = "drift"
+    title = "Radio along a tunnel or seam"
+    target_noun = "guided wave"
+    settings_type = DriftSettings
+    columns = DRIFT_COLUMNS
+    signatures = SIGNATURES
+    place_columns = ("distance_m",)
+    entry_columns = ("frequency_hz", "magnitude_db")
+
+    def default_settings(self) -> DriftSettings:
+        return DriftSettings(kind=self.name)
+
+    def plan(self, settings: DriftSettings) -> Sequence[Step]:
+        return plan.plan(settings)
+
+    def step_at(self, name: str, place: Row, settings: DriftSettings) -> Step:
+        return plan.step_at(name, float(place["distance_m"] or 0), settings)
+
+    def rig(self, settings: DriftSettings, field: Field) -> Rig:
+        from survey.methods.drift.rig import DriftRig
+
+        return DriftRig(settings, field)
+
+    def site(self, settings: DriftSettings, clock: Clock) -> Site:
+        from survey.methods.drift.site import DriftSite
+
+        return DriftSite(settings, clock)
+
+    def calibrate(self, table: Table, settings: DriftSettings) -> Table:
+        names = table.text("station").copy()
+        if (blank := names == "").any():
+            distances_m = table.numbers("distance_m")[blank].tolist()
+            names[blank] = [plan.station_name(each_m, settings) for each_m in distances_m]
+            table = table.with_columns(station=names)
+        return with_signed_phase(table, settings)
+
+    def locate(self, table: Table, settings: DriftSettings) -> Result:
+        from survey.methods.drift.estimator import locate
+
+        return locate(table, settings)
+
+    def plots(self, table: Table, settings: DriftSettings, result: Result) -> Sequence[Plot]:
+        from survey.methods.drift.plots import plots
+
+        return plots(table, settings, result)
+
+    def advise(
+        self, table: Table, settings: DriftSettings, result: Result, here: Step | None
+    ) -> Advice | None:
+        from survey.methods.drift.guidance import advise
+
+        return advise(result.fit, settings, here) if result.fit else None
+
+    def design(self, settings: DriftSettings) -> Design:
+        from survey.methods.drift.design import design
+
+        return design(settings)
+
+    def layout(self, table: Table, settings: DriftSettings) -> Layout:
+        """On a named grid, a walk with no route has no place, and none is made up."""
+        if settings.crs and not settings.guide.route_m:
+            return Layout({})
+        along_m = np.append(0.0, table.numbers("distance_m"))
+        names = ["Transmitter", *table.text("station")]
+        points_m = [
+            (east, north, up) for east, north, up in plan.points_m(along_m, settings).tolist()
+        ]
+        route_m = settings.guide.route_m
+        lines_m = {"Route": np.array(route_m)} if route_m else {}
+        return Layout(dict(zip(names, points_m, strict=True)), lines_m)
+
+
+METHOD = Drift()

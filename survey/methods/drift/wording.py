@@ -1,0 +1,25 @@
+"""Distances, frequencies and intervals as a drift survey's sentences show them."""
+
+import math
+
+from survey.methods.drift.settings import DriftSettings
+from survey.units import from_metres
+
+
+def figures(value: float, digits: int = 3) -> str:
+    return f"{float(f'{value:.{digits}g}'):z,.10g}"
+
+
+def length(length_m: float, settings: DriftSettings) -> str:
+    return f"{figures(from_metres(length_m, settings.units))} {settings.units}"
+
+
+def lengths(low_m: float, high_m: float, settings: DriftSettings) -> str:
+    if not math.isfinite(high_m):
+        return f"{length(low_m, settings)} or more"
+    return f"{figures(from_metres(low_m, settings.units))} to {length(high_m, settings)}"
+
+
+def frequency(frequency_hz: float) -> str:
+    scale, unit = (1e6, "MHz") if frequency_hz >= 1e6 else (1e3, "kHz")
+    return f"{frequency_hz / scale:.6g} {unit}"
