@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from models.arrays import ComplexArray, FloatArray
 from models.errors import GeometryError
@@ -28,6 +29,7 @@ class Coupling(NamedTuple):
     by_buried_position: ComplexArray  # First axis: x, y, z. Per metre.
     by_surface_position: ComplexArray
     by_log_conductivity: ComplexArray  # First axis: layer.
+    by_radius_squared: ComplexArray
 
 
 def as_points(points_m: ArrayLike) -> FloatArray:
@@ -76,9 +78,9 @@ class _Link:
         tensor[..., 2, 2] = self.transform(0, k * k * t)
         return tensor
 
-    def gradient(self) -> ComplexArray:
+    def gradient(self, kernels: Kernels) -> ComplexArray:
         """The tensor's derivatives at the surface point: symmetric and without trace."""
-        (t, s), k, x, y = self.kernels, self.k, self.x, self.y
+        (t, s), k, x, y = kernels, self.k, self.x, self.y
         p, n, q = self.transform(1, np.array([k * t, k * s, k * k * t]))
         p2, n2, w2 = self.transform(2, np.array([k * t, k * s, s]))
         w3 = self.transform(3, s)
@@ -100,18 +102,44 @@ def uplink_tensor(
 
 
 def uplink_coupling(
-    buried_m: ArrayLike, surface_m: ArrayLike, *, earth: LayeredEarth, frequency_hz: complex
+    buried_m: ArrayLike,
+    surface_m: ArrayLike,
+    *,
+    earth: LayeredEarth,
+    frequency_hz: complex,
+    radius_m: float = 0.0,
 ) -> Coupling:
-    """Return the up-link tensor with its analytic derivatives."""
+    """Return the up-link tensor with its analytic derivatives.
+
+    A radius, up to the depth, spreads the moment over a level disc: for an upright moment, that
+    is exactly a circular loop (Wait and Spies 1971).
+    """
     link = _Link(buried_m, surface_m, earth, frequency_hz)
     deeper = link.response.by_depth(link.depth_m, link.kernels)
     layers = link.response.by_log_conductivity(link.depth_m)
-    parts = zip(link.kernels, deeper, layers, strict=True)
-    tensors = link.tensor(Kernels(*(np.vstack(part) for part in parts)))
-    gradient = link.gradient()
+    disc, widening = _disc(link.k, radius_m)
+    stacks = [
+        np.vstack([plain * disc, by_depth * disc, by_layer * disc, plain * widening])
+        for plain, by_depth, by_layer in zip(link.kernels, deeper, layers, strict=True)
+    ]
+    tensors = link.tensor(Kernels(*stacks))
+    gradient = link.gradient(Kernels(*(stack[0] for stack in stacks)))
     return Coupling(
-        tensors[0], -np.concatenate([gradient[:2], tensors[1:2]]), gradient, tensors[2:]
+        tensors[0],
+        -np.concatenate([gradient[:2], tensors[1:2]]),
+        gradient,
+        tensors[2:-1],
+        tensors[-1],
     )
+
+
+def _disc(k: FloatArray, radius_m: float) -> tuple[FloatArray, FloatArray]:
+    """Return 2 J1(ka)/(ka), and its derivative by a^2."""
+    x = np.maximum(k * radius_m, 1e-3)
+    disc = 2 * special.j1(x) / x
+    return np.where(x > 1e-3, disc, 1 - (k * radius_m) ** 2 / 8), (special.j0(x) - disc) * (
+        k / x
+    ) ** 2
 
 
 def uplink_dipole_h(

@@ -6,12 +6,15 @@ a fixed price, so that a few spoiled stations are doubted and do not raise the e
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from models.arrays import FloatArray
 from survey.fitting.likelihood import Misfit
+from survey.fitting.model import Hedge
 from survey.fitting.problem import ROUGH_MODEL_ERROR, Budget
+from survey.fitting.readings import HEADING, LEVEL, PLACE
 from survey.fitting.solver import descend
 
 _REFUSAL_PRICE = 5.0  # In ln(likelihood); about where a station begins to be doubted.
@@ -20,13 +23,11 @@ _WRONG_NOISE_PRICE = 2.5
 _NOISE_STEPS = np.exp([-2.5, -1.4, -0.7, -0.35, -0.15, -0.05, 0, 0.05, 0.15, 0.35, 0.7, 1.4, 2.5])
 _MODEL_ERRORS = np.append(0, np.geomspace(1e-4, 0.3, 17))
 _SMALL_ANGLES = np.append(0, np.geomspace(2e-4, 0.2, 19))  # Radians, or shares of the range.
-_HEDGE_SDS = np.array([0.02, 0.4, 0.8, 1.3, 2.0])
-_HEDGE_PRIOR = np.array([0.4, 0.15, 0.2, 0.17, 0.08])
-_STATION_ERRORS = {"heading_rad": slice(3, 4), "position_m": slice(0, 3), "level_rad": slice(4, 6)}
+_STATION_ERRORS = {"heading_rad": HEADING, "position_m": PLACE, "level_rad": LEVEL}
 _FEW_SPARE = 10
 
 
-def settle(misfit: Misfit, budget: Budget | None = None, rounds: int = 8) -> Misfit:
+def settle(misfit: Misfit, budget: Budget | None = None, rounds: int = 12) -> Misfit:
     """Fit the full model and its error budget in turn, by default from a forgiving budget."""
     problem = misfit.problem
     prediction = problem.predict(misfit.values) if misfit.weights.rough else misfit.prediction
@@ -37,19 +38,25 @@ def settle(misfit: Misfit, budget: Budget | None = None, rounds: int = 8) -> Mis
         before = misfit.weights.budget
         misfit = _revise(misfit)
         if _is_close(before, misfit.weights.budget):
-            break
+            # Unusual hedges come last, or they would stand in for commoner errors.
+            before = misfit.weights.budget
+            sds = {
+                hedge: _hedge_sd(misfit, hedge) for hedge in problem.hedges if not hedge.is_usual
+            }
+            if all(math.isclose(before.sd(hedge), sd, rel_tol=0.2) for hedge, sd in sds.items()):
+                break
+            misfit = _with(misfit, hedge_sds={**before.hedge_sds, **sds})
     return descend(misfit, tolerance=0.002)
 
 
 def _is_close(first: Budget, second: Budget) -> bool:
-    same_hedge = math.isclose(first.hedge_sd, second.hedge_sd, rel_tol=0.15, abs_tol=0.03)
-    rest = zip(
-        vars(first).values(), vars(replace(second, hedge_sd=first.hedge_sd)).values(), strict=True
-    )
-    return same_hedge and all(math.isclose(a, b, rel_tol=0.06) for a, b in rest)
+    names = ("noise_factor", "model_error", *_STATION_ERRORS)
+    return all(
+        math.isclose(getattr(first, name), getattr(second, name), rel_tol=0.06) for name in names
+    ) and all(math.isclose(first.sd(h), sd, rel_tol=0.2) for h, sd in second.hedge_sds.items())
 
 
-def _with(misfit: Misfit, **changes: float) -> Misfit:
+def _with(misfit: Misfit, **changes: Any) -> Misfit:
     budget = replace(misfit.weights.budget, **changes)
     if budget == misfit.weights.budget:
         return misfit
@@ -59,12 +66,15 @@ def _with(misfit: Misfit, **changes: float) -> Misfit:
 
 def _revise(misfit: Misfit) -> Misfit:
     """Revise the kinds one after another, lest two of them claim the same misfit."""
-    hedge_sd = _hedge_sd(misfit)
+    hedge_sds = {
+        hedge: _hedge_sd(misfit, hedge) if misfit.weights.budget.uses(hedge) else hedge.first_sd
+        for hedge in misfit.problem.hedges
+    }
     if misfit.prediction.disturbances is not None:
         for name in _STATION_ERRORS:
             misfit = _with(misfit, **{name: _station_error(misfit, name)})
     noise_factor, model_error = _reading_errors(misfit)
-    return _with(misfit, noise_factor=noise_factor, model_error=model_error, hedge_sd=hedge_sd)
+    return _with(misfit, noise_factor=noise_factor, model_error=model_error, hedge_sds=hedge_sds)
 
 
 def _pooled(station_logs: FloatArray) -> FloatArray:
@@ -102,7 +112,7 @@ def _station_error(misfit: Misfit, name: str) -> float:
 
 def _reading_errors(misfit: Misfit) -> tuple[float, float]:
     """Return the noise factor and the model's error. Stated noise is never lowered."""
-    problem, readings = misfit.problem, misfit.problem.readings
+    readings = misfit.problem.readings
     factors = misfit.weights.budget.noise_factor * _NOISE_STEPS
     factors = np.maximum(factors, 1.0 if readings.noise_is_stated else 1e-6)
     if readings.noise_is_stated:
@@ -110,7 +120,7 @@ def _reading_errors(misfit: Misfit) -> tuple[float, float]:
     old = misfit.weights.variances
     of_noise = np.outer(readings.working_noise**2 / old, factors**2)
     of_model = np.outer(
-        problem.unit_model_variances(misfit.prediction.strength) / old, _MODEL_ERRORS**2
+        misfit.prediction.strength**2 / readings.quadratures / old, _MODEL_ERRORS**2
     )
     ratios = of_noise[:, :, None] + of_model[:, None]
     squares = (misfit.residuals**2).sum(axis=1)[:, None, None]
@@ -122,14 +132,15 @@ def _reading_errors(misfit: Misfit) -> tuple[float, float]:
     return float(factors[logs[:, rung].argmax()]), float(_MODEL_ERRORS[rung])
 
 
-def _hedge_sd(misfit: Misfit) -> float:
-    """Return the root of the posterior mean variance of the hedges."""
-    which, old_sd = misfit.problem.is_hedge, misfit.weights.budget.hedge_sd
-    if not which.any():
-        return old_sd
+def _hedge_sd(misfit: Misfit, hedge: Hedge) -> float:
+    problem, old_sd, sds = misfit.problem, misfit.weights.budget.sd(hedge), np.array(hedge.sds)
+    which = problem.hedges[hedge]
+    wanted = misfit.values[which] + misfit.covariance[which] @ misfit.descent
+    wanted = np.clip(wanted, problem.low[which], problem.high[which])
     variances, directions = np.linalg.eigh(misfit.covariance[np.ix_(which, which)])
-    pull = directions.T @ misfit.values[which] / old_sd**2
     precision = np.maximum(1 - variances / old_sd**2, 0) / old_sd**2
-    logs = _variance_logs(pull, precision, old_sd, _HEDGE_SDS).sum(axis=0)
-    posterior = _HEDGE_PRIOR * np.exp(logs - logs.max())
-    return math.sqrt(posterior @ _HEDGE_SDS**2 / posterior.sum())
+    logs = _variance_logs(directions.T @ wanted / old_sd**2, precision, old_sd, sds).sum(axis=0)
+    posterior = np.array(hedge.odds) * np.exp(logs - logs.max())
+    if not hedge.is_usual and posterior[0] > posterior[1:].sum():
+        return hedge.sds[0]
+    return math.sqrt(posterior @ sds**2 / posterior.sum())

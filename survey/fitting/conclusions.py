@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from survey.fitting.estimate import DETECTION_SCORE, MIN_REDUNDANCY, MIN_STATIONS, Estimate
 from survey.fitting.ground import extent
 from survey.fitting.intervals import NORMAL_95, Solution, reduced_misfit
 from survey.fitting.likelihood import Misfit
-from survey.fitting.readings import Readings
+from survey.fitting.problem import FADING
+from survey.fitting.readings import HEADING, Readings
 from survey.result import Result, Target
 from survey.units import Units, bearing_and_distance, format_length
 
@@ -23,6 +25,7 @@ _LOUD = 3.0  # Times the noise; noise alone seldom gives a station's RMS so much
 _LOOSE_REACH = 0.25  # Of the range.
 _THIN_REDUNDANCY = 8
 _MOST_SUSPECT = 0.25
+_FALSE_ALARMS = 0.002
 _LISTED = 8
 
 
@@ -33,8 +36,9 @@ class Wording:
     """What is sought, as in "No beacon was detected"."""
     units: Units = "m"
 
-    def length(self, length_m: float) -> str:
-        return f"{format_length(length_m, self.units, abs(length_m) or 1.0)} {self.units}"
+    def length(self, length_m: float, uncertainty_m: float | None = None) -> str:
+        digits = format_length(length_m, self.units, uncertainty_m or abs(length_m) or 1.0)
+        return f"{digits} {self.units}"
 
 
 def listed(names: list[str]) -> str:
@@ -45,6 +49,34 @@ def listed(names: list[str]) -> str:
 
 
 def conclude(estimate: Estimate, wording: Wording) -> Result:
+    """Word the estimate. If the readings contradict the survey file, add what they say alone."""
+    result, free = _conclude(estimate, wording), estimate.unconstrained
+    if not (free and free.solutions and _is_contradicted(estimate, free)):
+        return result
+    warning = "The readings contradict what the survey file gives under [target] or [ground]. "
+    if not estimate.solutions:
+        result = _conclude(free, wording)
+        warning += "This answer ignores those values. Check them."
+        return replace(result, warnings=[warning, *result.warnings])
+    apart_m = float(np.linalg.norm(free.solutions[0].position_m - estimate.solutions[0].position_m))
+    warning += (
+        f"Without those values the {wording.noun} lies {wording.length(apart_m)} from this answer, "
+        "as the first alternative shows. Check them, or loosen them, before acting on it."
+    )
+    alternatives = [*map(_target, free.solutions), *result.alternatives]
+    return replace(result, alternatives=alternatives, warnings=[warning, *result.warnings])
+
+
+def _is_contradicted(estimate: Estimate, free: Estimate) -> bool:
+    if not estimate.solutions:
+        return True
+    given, alone = estimate.solutions[0], free.solutions[0]
+    released = max(free.problem.free_count - estimate.problem.free_count, 1)
+    is_worse = given.misfit.score - alone.misfit.score > special.chdtri(released, _FALSE_ALARMS)
+    return bool(is_worse and not given.holds(alone.position_m))
+
+
+def _conclude(estimate: Estimate, wording: Wording) -> Result:
     readings = estimate.problem.readings
     counts = {"stations": len(readings.stations), "readings": len(readings)}
     if not estimate.solutions:
@@ -56,8 +88,13 @@ def conclude(estimate: Estimate, wording: Wording) -> Result:
         True,
         [_target(best)],
         [_target(rival) for rival in rivals],
-        [readings.station_names[station] for station in estimate.suspects],
-        [*_on_geometry(estimate, wording), *_on_suspects(estimate), *_on_misfit(best.misfit)],
+        list(dict.fromkeys(readings.station_names[station] for station in estimate.suspects)),
+        [
+            *_on_faults(best.misfit),
+            *_on_geometry(estimate, wording),
+            *_on_suspects(estimate),
+            *_on_misfit(best.misfit),
+        ],
         list(_on_station_errors(best.misfit, wording)),
         parameters=counts | _fit_parameters(estimate),
         fit=estimate,
@@ -125,6 +162,8 @@ def _why_not_located(estimate: Estimate, wording: Wording) -> Iterator[str]:
             f"Only {listed(names)} show a signal, which could be interference or a shallow {noun}. "
             "Repeat them, then measure three or four stations close around them."
         )
+    elif estimate.verdict == "impossible":
+        yield f"There is a signal, but the survey file's model cannot be fitted. {estimate.refusal}"
     elif estimate.verdict == "distant":
         yield (
             f"There is a signal, but it changes too little between stations to place a {noun}. "
@@ -138,7 +177,7 @@ def _why_not_located(estimate: Estimate, wording: Wording) -> Iterator[str]:
             "listen for interference, and measure more stations around the strongest."
         )
     else:
-        is_near = estimate.gains is not None and estimate.gains.sum() > 0.7 * DETECTION_SCORE
+        is_near = estimate.gain > 0.7 * DETECTION_SCORE
         hint = "There is a hint of one, too weak to trust. " if is_near else ""
         yield (
             f"No {noun} was detected: noise alone explains the readings. {hint}That does not show "
@@ -212,6 +251,22 @@ def _fits_turned_round(misfit: Misfit, station: int) -> bool:
     return bool(left < 0.1 * misfit.station_misfits[station])
 
 
+def _on_faults(misfit: Misfit) -> Iterator[str]:
+    if fault := misfit.problem.readings.rewiring:
+        yield (
+            f"The readings fit only if {fault}, so this answer assumes that. Check the receiver "
+            "against a known field, and mend the fault, before acting on it."
+        )
+    [index] = misfit.problem.hedges[FADING]
+    change = float(misfit.values[index])
+    if abs(change) > max(3 * math.sqrt(misfit.covariance[index, index]), _NOTABLE_MODEL_ERROR):
+        yield (
+            f"The signal seems to have {'grown' if change > 0 else 'faded'} by about "
+            f"{abs(math.expm1(change)):.0%} from the first reading to the last. The fit allows for "
+            "a steady change; repeat the first station to check it."
+        )
+
+
 def _on_misfit(misfit: Misfit) -> Iterator[str]:
     budget = misfit.weights.budget
     if budget.model_error > _POOR_MODEL_ERROR:
@@ -244,3 +299,12 @@ def _on_station_errors(misfit: Misfit, wording: Wording) -> Iterator[str]:
         errors.append(f"{wording.length(budget.position_m)} in position")
     if errors:
         yield f"Stations seem to err by about {listed(errors)}. The intervals allow for it."
+    if budget.heading_rad > _NOTABLE_ANGLE_RAD:
+        pull, precision = (part[:, 0] * misfit.trust for part in misfit.station_evidence(HEADING))
+        if pull.sum() ** 2 > 12 * precision.sum() > 0:
+            turn_deg = math.degrees(pull.sum() / precision.sum())
+            yield (
+                f"The receiver seems to face about {abs(turn_deg):.0f}° "
+                f"{'anticlockwise' if turn_deg > 0 else 'clockwise'} of its stated heading "
+                "throughout. Check the compass's declination."
+            )

@@ -1,7 +1,9 @@
 """The whole fit: a global search, the error budget, rivals, and whether anything is there."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Literal
 
 import numpy as np
@@ -30,7 +32,7 @@ _DOUBTED_TRUST = 0.6
 _SEARCH_AGAIN_GROWTH = 1.25
 _DISTANT_APERTURES = 10.0
 
-Verdict = Literal["located", "too few", "no signal", "isolated", "distant"]
+Verdict = Literal["located", "too few", "no signal", "isolated", "distant", "impossible"]
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,14 @@ class Estimate:
     """How much better than noise alone the best fit explains each station."""
     searched_readings: int = 0
     """How many readings there were at the last global search."""
+    refusal: str = ""
+    """Why the model could not be evaluated, if the verdict is that it is impossible."""
+    unconstrained: "Estimate | None" = None
+    """The same fit without the values that the survey file gives, as a check on them."""
+
+    @property
+    def gain(self) -> float:
+        return -math.inf if self.gains is None else float(self.gains.sum())
 
     @property
     def suspects(self) -> list[int]:
@@ -60,7 +70,10 @@ def estimate(model: Model, readings: Readings, previous: Estimate | None = None)
         return Estimate(problem, "too few")
     if previous and (followed := _follow(problem, previous)):
         return followed
-    return _judge(problem, search(problem), len(readings))
+    try:
+        return _judge(problem, search(problem), len(readings))
+    except ModelError as error:
+        return Estimate(problem, "impossible", refusal=str(error))
 
 
 def search(problem: Problem) -> list[Misfit]:
@@ -71,13 +84,23 @@ def search(problem: Problem) -> list[Misfit]:
     _explore(sample, model.starts(sample.readings), found)
     for misfit in _shortlist(found)[:2]:
         _explore(sample, model.twins(misfit.values[: sample.size], sample.readings), found)
-    settled = []
+    settled, refusals = [], []
     for misfit in _shortlist(found):
         try:
             settled.append(settle(_rough(problem, misfit.values)))
-        except ModelError:  # The rough model allowed what the full one does not.
-            continue
+        except ModelError as error:  # The rough model allowed what the full one does not.
+            if misfit.score < noise_only_scores(sample).sum() - DETECTION_SCORE:
+                refusals.append(error)
+    if refusals and not settled:
+        raise refusals[0]
     return sorted(settled, key=lambda misfit: misfit.score)
+
+
+def rough_cost(model: Model, readings: Readings) -> float:
+    """Return quickly about how well the model can do, to compare versions of the readings."""
+    sample, found = Problem(model, readings.strongest(_SEARCH_STATIONS)), list[Misfit]()
+    _explore(sample, islice(model.starts(sample.readings), 2), found)
+    return min((misfit.cost for misfit in found), default=math.inf)
 
 
 def _rough(problem: Problem, start: FloatArray) -> Misfit:

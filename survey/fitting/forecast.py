@@ -20,8 +20,9 @@ def forecast(model: Model, values: FloatArray, planned: Readings, budget: Budget
     signal = model.predict(values[: len(model.unknowns)], planned, rough=False)
     problem = Problem(model, replace(planned, values=signal.values))
     full = problem.begin(values)
-    prediction = signal if len(full) == problem.size else problem.predict(full)
-    return Misfit(problem, problem.weigh(budget, signal.strength), full, prediction)
+    return Misfit(
+        problem, problem.weigh(budget, signal.strength), full, problem.extend(signal, full)
+    )
 
 
 def position_sd_m(misfit: Misfit) -> FloatArray:
@@ -37,7 +38,7 @@ def detection_probability(expected: Misfit) -> float:
     overlap = np.abs(groups.sum(data * signal.conj()))
     gains = 2 * (np.log(special.i0e(overlap)) + overlap).sum(axis=0) - (np.abs(signal) ** 2).sum()
     # Fitting gains a little more; taking the signal for louder noise claims some back.
-    gains += rng.chisquare(np.isinf(problem.prior_sd).sum() or 1, _DRAWS)
+    gains += rng.chisquare(problem.free_count or 1, _DRAWS)
     loudness = np.maximum((np.abs(data) ** 2).mean(axis=0) / 2, 1)
     gains -= 2 * len(readings) * (loudness - 1 - np.log(loudness))
     return float((gains > DETECTION_SCORE).mean())

@@ -10,10 +10,11 @@ from models.arrays import FloatArray
 from models.errors import ModelError
 from models.induction.earth import LayeredEarth, induction_number
 from models.induction.obstacles.terrain import Slope
-from survey.fitting.model import Unknown
+from survey.fitting.model import Hedge, Unknown
 from survey.fitting.settings import GroundSettings
 
 TYPICAL_CONDUCTIVITY_S_M = 0.005
+LAYERING = Hedge("layering", (0.02, 0.4, 0.8, 1.3, 2.0), (40, 15, 20, 17, 8), is_usual=True)
 _LOG_CONDUCTIVITY_SD = 2.5  # Dry granite to sea water lie within three of these.
 _HEDGE_BOTTOMS = np.array([0.12, 0.35, 0.65, 0.95, 1.4])  # In depths of the target.
 _MAX_INDUCTION_NUMBER = 25.0  # The signal is down by 150 dB.
@@ -91,7 +92,7 @@ class Rock:
         self._mixing = np.eye(len(given))
         if self.is_hedged:
             count = len(_HEDGE_BOTTOMS) + 1
-            self.unknowns += [Unknown("layering", 2.0, low=-7.0, high=7.0, is_hedge=True)] * count
+            self.unknowns += [Unknown("layering", 2.0, low=-7.0, high=7.0, hedge=LAYERING)] * count
             self._mixing = np.column_stack([np.ones(count), np.eye(count)])
 
     def mixing(self, rough: bool) -> FloatArray:

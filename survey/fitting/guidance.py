@@ -17,7 +17,7 @@ from survey.fitting.readings import Readings
 from survey.fitting.settings import FitSettings
 from survey.loops.plan import station_step
 from survey.method import Advice
-from survey.result import Target
+from survey.result import Result
 from survey.rig import Step
 from survey.settings import GuidanceSettings
 from survey.units import bearing_and_distance
@@ -49,14 +49,17 @@ class Guide:
     wording: Wording
     here: Step | None
 
-    def refine(self, found: Estimate, target: Target) -> Advice:
+    def refine(self, result: Result) -> Advice:
         """Choose the station that does most, for its time, to settle rivals or shrink the error."""
+        found: Estimate = result.fit
         best, rivals = found.solutions[0].misfit, found.solutions[1:]
-        reach_m, wanted_m = max(target.reach_m()), self.settings.accuracy_m
+        reach_m, wanted_m = max(result.targets[0].reach_m()), self.settings.accuracy_m
         within = f"±{self.wording.length(reach_m)}"
-        if wanted_m and reach_m <= wanted_m and is_trustworthy(found):
+        if wanted_m and reach_m <= wanted_m and is_trustworthy(found) and not result.alternatives:
             asked = self.wording.length(wanted_m)
             return Advice(f"Enough: located to {within}, within the {asked} asked for.", (), True)
+        if result.alternatives and not rivals:
+            return Advice("The readings contradict the survey file. Check it before going on.")
         range_m = best.problem.model.range_m(best.values)
         centres_m = [solution.position_m for solution in found.solutions[:3]]
         places = [_rings(centre_m, range_m) for centre_m in centres_m]
@@ -110,11 +113,12 @@ class Guide:
         return np.column_stack([places_m[is_open], heights_m])
 
     def _forecast(self, best: Misfit, points_m: FloatArray) -> Misfit:
-        """The next station will be read like the fullest so far."""
+        """The next station will be read like the fullest and clearest so far."""
         readings, places = self.readings, self.readings.places
         firsts = readings.repeats.first
         counts = np.bincount(places.index[firsts], minlength=len(places))
-        rows = firsts[places.index[firsts] == len(counts) - 1 - counts[::-1].argmax()]
+        clarity = places.sum(np.abs(readings.values) / readings.working_noise) / places.sizes
+        rows = firsts[places.index[firsts] == np.lexsort((clarity, counts))[-1]]
         has_phase = len(set(readings.phase_group[rows].tolist())) < len(rows)
         fit = self.fit.model_copy(update={"phase": "station" if has_phase else "none"})
         noise = float(np.median(readings.working_noise))
@@ -150,13 +154,13 @@ def _shrinkage(best: Misfit, expected: Misfit) -> FloatArray:
     information = np.tile(best.information, (len(expected.problem.readings.stations), 1, 1))
     information[:, :size, :size] += expected.station_information()[:, :size, :size]
     after = covariance_from(information, best.problem, best.values).diagonal(axis1=1, axis2=2)
-    before = np.linalg.norm(best.covariance.diagonal()[:3]) or 1.0
-    return np.asarray(1 - np.linalg.norm(after[:, :3], axis=1) / before)
+    before = np.linalg.norm(best.covariance.diagonal()[:3])
+    return np.asarray((before - np.linalg.norm(after[:, :3], axis=1)) / (before or 1.0))
 
 
 def _disagreement(expected: Misfit, rival: Misfit) -> FloatArray:
     """How badly, from 0 to 1, a rival would explain each station if the best fit were true."""
-    problem, values = expected.problem, rival.values[: expected.problem.size]
+    problem, values = expected.problem, expected.problem.begin(rival.values)
     prediction = replace(problem.predict(values), disturbances=expected.prediction.disturbances)
     misfits = Misfit(problem, expected.weights, values, prediction).station_misfits
     return np.asarray(misfits / (misfits + _SETTLING_MISFIT))

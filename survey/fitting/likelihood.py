@@ -14,6 +14,7 @@ from models.arrays import ComplexArray, FloatArray
 from survey.fitting.model import Prediction
 from survey.fitting.problem import Problem, Weights
 
+_HEDGE_PRICE = 4.0
 _DOUBT_SIGMAS = 3.35  # One good station in 2500 misfits by more.
 
 
@@ -47,6 +48,7 @@ class Misfit:
         self.values: FloatArray = values
         self.prediction = prediction
         self._align_phases()
+        self._raw: FloatArray = self._columns[..., : len(values) + 1]
         self._absorb_station_errors()
         stations = problem.readings.stations
         self.station_misfits = stations.sum((self._raw[..., 0] * self.residuals).sum(axis=1))
@@ -87,7 +89,6 @@ class Misfit:
         # What a change of the unknown phase could do tells nothing, so it is taken out.
         along = _as_real(1j * model * np.sqrt(is_local / group_power)[group])[:, :, None]
         columns -= along * groups.sum((along * columns).sum(axis=1))[group, None]
-        self._raw: FloatArray = columns[..., : self.prediction.jacobian.shape[1] + 1]
 
     def _absorb_station_errors(self) -> None:
         """Let each station move and turn, at the price that its standard deviations set."""
@@ -133,7 +134,7 @@ class Misfit:
     def station_information(self) -> FloatArray:
         """Return each station's share of the information."""
         raw, left = self._informative
-        return self.problem.readings.stations.sum(raw.swapaxes(1, 2) @ left)
+        return np.asarray(self.problem.readings.stations.sum(raw.swapaxes(1, 2) @ left))
 
     @cached_property
     def covariance(self) -> FloatArray:
@@ -176,7 +177,10 @@ class Misfit:
 
     @property
     def score(self) -> float:
-        return float(self.station_scores.sum()) + self.prior_cost
+        """With a price for each unusual hedge that was called on."""
+        budget = self.weights.budget
+        called = [h for h in self.problem.hedges if not h.is_usual and budget.uses(h)]
+        return float(self.station_scores.sum()) + self.prior_cost + _HEDGE_PRICE * len(called)
 
 
 def covariance_from(information: FloatArray, problem: Problem, values: FloatArray) -> FloatArray:

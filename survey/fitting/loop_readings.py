@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from models.arrays import FloatArray, IntArray
-from survey.fitting.readings import Groups, Readings, label
+from models.arrays import FloatArray
+from survey.fitting.ground import extent
+from survey.fitting.readings import Groups, Readings, label, occurrence
 from survey.fitting.settings import FitSettings
 from survey.table import Table
 
 _SAME_FREQUENCY = 0.005  # A free-running transmitter wanders less than this share.
+_SAME_PLACE = 0.05  # Of the aperture.
 _SAME_NOISE = 1.8  # Scatter from a few averages misjudges one noise level by up to this factor.
 
 
@@ -15,7 +17,7 @@ def loop_readings(table: Table, fit: FitSettings) -> Readings:
     """Return the rows of a calibrated table that is not empty, in order."""
     _require(table, "x_m", "y_m", "z_m", "frequency_hz", "magnitude_a_m")
     names, axes = table.text("station"), _axes(table)
-    stations = Groups(label(names))
+    stations = _stations(table)
     frequencies_hz = _nominal(table.numbers("frequency_hz"))
     phases_deg = table.numbers("phase_deg")
     if fit.phase == "none":
@@ -26,7 +28,7 @@ def loop_readings(table: Table, fit: FitSettings) -> Readings:
     # Unless the table says otherwise, a second visit to a station starts a new phase.
     given = table.text("phase_group")
     is_local = (given == "") & (fit.phase == "station") & ~is_real
-    visit = _occurrence(label(stations.index, frequencies_hz, *axes.T))
+    visit = occurrence(label(stations.index, frequencies_hz, *axes.T))
     alone = np.where(np.isnan(phases_deg), np.arange(len(table)), -1)
     local = np.where(is_local, [stations.index, visit], -1)
 
@@ -111,12 +113,11 @@ def _nominal(frequencies_hz: FloatArray) -> FloatArray:
     ]
 
 
-def _occurrence(labels: IntArray) -> IntArray:
-    """Count, for each row, the earlier rows with its label."""
-    order = np.argsort(labels, kind="stable")
-    counts = np.empty_like(labels)
-    counts[order] = np.arange(len(labels)) - np.searchsorted(labels[order], labels[order])
-    return counts
+def _stations(table: Table) -> Groups:
+    """Rows with one name are one station, unless the name was used again far away."""
+    named, points_m = Groups(label(table.text("station"))), table.points_m()
+    offsets_m = points_m - points_m[named.first[named.index]]
+    return Groups(label(named.index, *np.rint(offsets_m / (_SAME_PLACE * extent(points_m)[1])).T))
 
 
 def _pooled(noise: FloatArray, frequencies_hz: FloatArray) -> FloatArray:

@@ -14,6 +14,22 @@ from survey.settings import Parameter
 
 
 @dataclass(frozen=True)
+class Hedge:
+    """Something that the model may lack. The misfit chooses the sd of its unknowns from these."""
+
+    name: str
+    sds: tuple[float, ...]
+    """Rising, from one that stands for none."""
+    odds: tuple[float, ...]
+    is_usual: bool = False
+    """Allow for it always, by the posterior mean, and not only once it is likelier than not."""
+
+    @property
+    def first_sd(self) -> float:
+        return self.sds[len(self.sds) // 2 if self.is_usual else 0]
+
+
+@dataclass(frozen=True)
 class Unknown:
     """One fitted number. It is free with an infinite `sd`, and fixed at `value` with none."""
 
@@ -24,8 +40,7 @@ class Unknown:
     sd: float = math.inf
     low: float = -math.inf
     high: float = math.inf
-    is_hedge: bool = False
-    """It stands for what the model may lack, such as layering. The fit chooses its prior."""
+    hedge: Hedge | None = None
 
     def given(self, parameter: Parameter, unit: float = 1.0) -> "Unknown":
         """Apply the survey file's word on it, which `unit` converts."""
@@ -58,6 +73,8 @@ class Model(ABC):
     """A forward model. If it locates something, its first three unknowns are that x, y and z."""
 
     unknowns: Sequence[Unknown]
+    may_fade = True
+    """Whether the source may weaken as the rows go on, as when a battery runs down."""
 
     @abstractmethod
     def predict(self, values: FloatArray, readings: Readings, rough: bool) -> Prediction:
@@ -78,6 +95,10 @@ class Model(ABC):
     def twins(self, values: FloatArray, readings: Readings) -> Iterable[FloatArray]:
         """Return other values that a symmetry may make as good, such as a mirror image."""
         return ()
+
+    def blind_spots_m(self, values: FloatArray, readings: Readings) -> FloatArray:
+        """Return (n, 3): positions that this layout of readings cannot tell from the fitted one."""
+        return np.empty((0, 3))
 
     def describe(self, values: FloatArray, spread: FloatArray) -> dict[str, Any]:
         """Name what else was estimated. `spread` is the covariance, scaled to 95% intervals."""

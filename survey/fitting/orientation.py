@@ -34,7 +34,7 @@ class Orientation:
                 Unknown("tilt_azimuth_rad", 1.5).given(azimuth_deg, _DEGREE),
             ]
         else:
-            lean = Unknown("lean_rad", 1.0, low=-2.2, high=2.2).given(tilt_deg, _DEGREE)
+            lean = Unknown("lean_rad", 1.0, low=-2.9, high=2.9).given(tilt_deg, _DEGREE)
             self.unknowns = [lean, lean]
 
     def _angles(self, values: FloatArray) -> tuple[float, float]:

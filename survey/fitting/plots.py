@@ -102,4 +102,6 @@ def _fit_of(readings: Readings, result: Result) -> Estimate | None:
     found: Estimate | None = result.fit
     if not (found and found.solutions):
         return None
-    return found if np.array_equal(found.problem.readings.values, readings.values) else None
+    return (
+        found if np.array_equal(abs(found.problem.readings.values), abs(readings.values)) else None
+    )

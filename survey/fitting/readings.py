@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from models.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 
 STATION_ERRORS = ("x_m", "y_m", "z_m", "heading_rad", "pitch_rad", "roll_rad")
+PLACE, HEADING, LEVEL = slice(0, 3), slice(3, 4), slice(4, 6)
 KNOWN_PHASE = -1
+_SAMPLED_REPEATS = 4
 
 
 def label(*keys: NDArray[Any]) -> IntArray:
@@ -19,6 +21,14 @@ def label(*keys: NDArray[Any]) -> IntArray:
     seen: dict[tuple[Any, ...], int] = {}
     rows = zip(*(key.tolist() for key in keys), strict=True)
     return np.array([seen.setdefault(row, len(seen)) for row in rows], dtype=np.intp)
+
+
+def occurrence(labels: IntArray) -> IntArray:
+    """Count, for each row, the earlier rows with its label."""
+    order = np.argsort(labels, kind="stable")
+    counts = np.empty_like(labels)
+    counts[order] = np.arange(len(labels)) - np.searchsorted(labels[order], labels[order])
+    return counts
 
 
 class Groups:
@@ -62,6 +72,8 @@ class Readings:
     """What else the model needs to know of a row: its frequency, or its time."""
     station_sd: FloatArray
     """The stated `STATION_ERRORS` of each station."""
+    rewiring: str = ""
+    """The wiring fault, if any, that has been undone in these."""
 
     def __len__(self) -> int:
         return len(self.values)
@@ -101,6 +113,12 @@ class Readings:
         return np.sqrt(3 * power / self.stations.sizes)
 
     @cached_property
+    def strengths(self) -> FloatArray:
+        """A guess at the field about each reading. A lone loop may sit in a strong field's null."""
+        levels = self.station_levels
+        return np.asarray(np.maximum(levels, np.quantile(levels, 0.25))[self.stations.index])
+
+    @cached_property
     def working_noise(self) -> FloatArray:
         """The stated noise, or a first guess that the fit goes on to scale."""
         sizes = np.abs(self.values)
@@ -122,13 +140,15 @@ class Readings:
             self.axes[rows],
             self.channel[rows],
             self.station_sd[kept],
+            self.rewiring,
         )
 
     def strongest(self, count: int) -> "Readings":
-        """Return the readings of so many stations: half the strongest, half from the rest."""
+        """Return a sample of so many stations: half the strongest, half from the rest."""
+        is_early = occurrence(self.repeats.index) < _SAMPLED_REPEATS
         if len(self.stations) <= count:
-            return self
+            return self if is_early.all() else self.select(np.flatnonzero(is_early))
         order = np.argsort(-self.station_levels, kind="stable")
         rest = np.geomspace(count // 2, len(order) - 1, count - count // 2).astype(int)
         chosen = np.concatenate([order[: count // 2], order[rest]])
-        return self.select(np.flatnonzero(np.isin(self.stations.index, chosen)))
+        return self.select(np.flatnonzero(np.isin(self.stations.index, chosen) & is_early))

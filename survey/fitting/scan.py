@@ -20,9 +20,7 @@ class Scan:
     """Phases are taken as unknown from station to station, whatever else is known of them."""
 
     def __init__(self, readings: Readings) -> None:
-        levels = readings.station_levels
-        levels = np.maximum(levels, np.quantile(levels, 0.25))[readings.stations.index]
-        self._weights = 1 / np.hypot(readings.working_noise, _LATTICE_ERROR * levels)
+        self._weights = 1 / np.hypot(readings.working_noise, _LATTICE_ERROR * readings.strengths)
         self._data = readings.values * self._weights
         self._groups = Groups(label(readings.phase_group, readings.stations.index))
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from survey.fitting.conclusions import Wording, conclude
 from survey.fitting.estimate import Estimate, estimate
 from survey.fitting.loop_readings import loop_readings
 from survey.fitting.readings import Readings
+from survey.fitting.wiring import estimate_checking_wiring
 from survey.methods.beacon.model import BeaconModel, beacon_model
 from survey.methods.beacon.obstacles import with_obstacle_shifts
 from survey.methods.beacon.settings import BeaconSettings
@@ -19,6 +21,7 @@ from survey.table import Table
 MAX_READINGS = 20_000
 _HILL_SHARE = 0.3  # Of the range: a hill this high may matter as rock, and not only as height.
 _HILL_ADVANTAGE = 4.0
+_DEEPER_PER_SIZE = 0.75  # Share of the depth, for each unit of (radius/depth)^2.
 
 
 def locate(table: Table, settings: BeaconSettings) -> Result:
@@ -33,8 +36,16 @@ def update(table: Table, settings: BeaconSettings, previous: Result | None) -> R
         return Result(wording.method, False, warnings=[message])
     kept = _manageable(table)
     readings = loop_readings(kept, settings.fit)
-    found = _fit(readings, settings, previous.fit if previous else None)
+    earlier: Estimate | None = previous.fit if previous else None
+    if earlier and beacon_model(earlier).settings != settings:
+        earlier = None
+    found = estimate_checking_wiring(partial(_fit, settings), readings, earlier)
+    released = settings.released()
+    if released != settings and found.verdict != "too few":
+        free = _fit(released, found.problem.readings, earlier.unconstrained if earlier else None)
+        found = replace(found, unconstrained=free)
     result = conclude(found, wording)
+    found = result.fit
     warnings = list(result.warnings)
     if len(kept) < len(table):
         warnings.append(
@@ -60,14 +71,14 @@ def _manageable(table: Table) -> Table:
     return table.select(np.flatnonzero(visit % stride == 0)[: 2 * MAX_READINGS])
 
 
-def _fit(readings: Readings, settings: BeaconSettings, previous: Estimate | None) -> Estimate:
+def _fit(settings: BeaconSettings, readings: Readings, previous: Estimate | None) -> Estimate:
     """Fit with the ground under every station; on a hill, try it at the hilltop too."""
     stations_m, frequencies_hz = readings.station_points_m, [f for f, _ in readings.channels]
     model = BeaconModel(settings, stations_m, frequencies_hz)
     loudest = np.argsort(-readings.station_levels, kind="stable")[:3]
     hill_m = float(np.median(model.surface.level(stations_m[loudest])[:, 2]))
     on_hill = BeaconModel(settings, stations_m, frequencies_hz, model.surface.raised(hill_m))
-    if previous and previous.solutions and beacon_model(previous).settings == settings:
+    if previous and previous.solutions:
         return estimate(
             on_hill if beacon_model(previous).has_valleys else model, readings, previous
         )
@@ -77,23 +88,33 @@ def _fit(readings: Readings, settings: BeaconSettings, previous: Estimate | None
     if hill_m <= max(_HILL_SHARE * range_m, 0.02 * model.aperture_m):
         return found
     other = estimate(on_hill, readings)
-    gains = [-math.inf if each.gains is None else each.gains.sum() for each in (found, other)]
-    return other if gains[1] > gains[0] + _HILL_ADVANTAGE else found
+    return other if other.gain > found.gain + _HILL_ADVANTAGE else found
 
 
 def _assumptions(found: Estimate, wording: Wording) -> Iterator[str]:
     model, readings = beacon_model(found), found.problem.readings
     target, ground = model.settings.target, model.settings.ground
-    has_size = target.loop_radius_m or target.loop_sides_m
-    size = "of the size given" if has_size else "small beside its depth"
-    yield f"There is one transmitter, its loop is {size}, and its strength is steady."
+    yield "There is one transmitter, and its strength is steady unless the readings say otherwise."
+    if found.solutions and not target.has_size:
+        depth_m = model.surface.depth_m(found.solutions[0].position_m)
+        yield (
+            "Its loop is small, unless the readings say otherwise. A radius of "
+            f"{wording.length(depth_m / 5)} could pass unseen and make it seem "
+            f"{wording.length(_DEEPER_PER_SIZE * depth_m / 25)} too deep: give "
+            "target.loop_radius_m if you know it."
+        )
     if max(model.frequencies_hz):
-        level = f"z = {wording.length(float(model.surface.point_m[2]))}"
+        level = f"z = {wording.length(float(model.surface.point_m[2]), model.aperture_m / 100)}"
         lie = f"slopes at {ground.slope_deg:g}° through" if ground.slope_deg else "is level at"
         rock = "is as the survey file gives it"
         if model.rock.is_hedged:
             rock = "may lie in layers that nobody has measured"
         yield f"The ground {lie} {level}, and the rock {rock}."
+    if ground.elevation_m is None and model.datum_m and not target.depth_m.is_free:
+        yield (
+            f"The depth given is from z = {wording.length(model.datum_m, model.aperture_m / 100)}"
+            ", the stations' middle level. Give ground.elevation_m to choose another."
+        )
     groups = found.problem.phase_groups
     if groups.sizes.max() == 1:
         yield "Only magnitudes were fitted."

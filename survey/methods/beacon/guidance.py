@@ -29,7 +29,7 @@ def advise(
     wording = Wording("beacon", "beacon", settings.units)
     guide = Guide(readings, settings.guidance, settings.fit, wording, here)
     if found and result.targets:
-        return guide.refine(found, result.targets[0])
+        return guide.refine(result)
 
     middle_m, aperture_m = extent(readings.station_points_m)
     if found and found.verdict == "distant":
@@ -37,7 +37,7 @@ def advise(
     loudest = int(readings.station_levels.argmax())
     rows = np.flatnonzero(readings.stations.index == loudest)
     station = readings.select(rows[readings.channel[rows] == readings.channel[rows[-1]]])
-    if readings.noise_is_stated and not signal_to_noise(station):
+    if not station.values.any() or (readings.noise_is_stated and not signal_to_noise(station)):
         grid = settings.plan.grid
         spacing_m = known_depth_m(settings).value or (grid.spacing_m if grid else _SEARCH_SPACING_M)
         return guide.explore(middle_m, spacing_m, "listen farther out")

@@ -3,17 +3,18 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from models.arrays import ComplexArray, FloatArray
 from models.errors import GeometryError
-from models.induction.dipole import uplink_coupling
+from models.induction.earth import induction_number
 from models.induction.obstacles.body import Obstacle
 from survey.fitting.estimate import Estimate
-from survey.fitting.ground import Rock, Surface, extent
-from survey.fitting.model import Model, Prediction, Unknown, differences, read_vectors
+from survey.fitting.ground import LAYERING, Rock, Surface, extent
+from survey.fitting.model import Hedge, Model, Prediction, Unknown, differences, read_vectors
 from survey.fitting.obstacles import obstacle_model
 from survey.fitting.orientation import Orientation
 from survey.fitting.readings import Readings
@@ -21,8 +22,12 @@ from survey.methods.beacon.settings import BeaconSettings
 from survey.methods.beacon.source import Source, valley_tensor, within_reach
 from survey.methods.beacon.starts import trial_sources
 
-FARTHEST_APERTURES = 15.0
-POSITION, AXIS = slice(0, 3), slice(3, 5)
+_HILL_ERROR = 0.04  # Of the depth.
+_CORNERS = np.array([[0.5, 0.5, 1], [-0.5, -0.5, -1]])
+_FARTHEST_APERTURES = 15.0
+POSITION, AXIS, SIZE = slice(0, 3), slice(3, 5), 5
+LOOP_SIZE = Hedge("loop size", (1e-6, 0.003, 0.01, 0.03, 0.1, 0.3), (70, 6, 8, 8, 5, 3))
+"""Of (radius/depth)^2, for a loop whose size is not given."""
 
 
 class BeaconModel(Model):
@@ -46,14 +51,17 @@ class BeaconModel(Model):
         self.unknowns = [
             *self._position_unknowns(),
             *self.orientation.unknowns,
+            Unknown("size", 1.0, sd=0.0)
+            if target.has_size
+            else Unknown("size", 1.0, low=0.0, high=0.8, hedge=LOOP_SIZE),
             *self.rock.unknowns,
             *[moment.given_logarithm_of(target.moment_am2)] * len(frequencies_hz),
         ]
-        self._rock = slice(AXIS.stop, AXIS.stop + len(self.rock.unknowns))
+        self._rock = slice(SIZE + 1, SIZE + 1 + len(self.rock.unknowns))
 
     def _position_unknowns(self) -> list[Unknown]:
         target, ground = self.settings.target, self.settings.ground
-        reach_m = FARTHEST_APERTURES * self.aperture_m
+        reach_m = _FARTHEST_APERTURES * self.aperture_m
         lows_m, highs_m = self.middle_m - reach_m, self.middle_m + reach_m
         if not ground.slope_deg:
             highs_m[2] = self.surface.point_m[2] - 1e-3 * self.aperture_m
@@ -73,13 +81,16 @@ class BeaconModel(Model):
             for each in given
         ]
 
-    @property
+    @cached_property
     def datum_m(self) -> float:
         """The z from which depths are measured."""
-        stated_m = self.settings.ground.elevation_m
-        return float(self.surface.point_m[2]) if stated_m is None else stated_m
+        ground = self.settings.ground
+        if ground.elevation_m is not None:
+            return ground.elevation_m
+        is_at_zero = not Surface.under(ground, self._stations_m).point_m[2]
+        return 0.0 if is_at_zero else float(self.middle_m[2])
 
-    @property
+    @cached_property
     def has_valleys(self) -> bool:
         """Whether the surface was raised above where `Surface.under` would put it."""
         usual = Surface.under(self.settings.ground, self._stations_m)
@@ -106,7 +117,7 @@ class BeaconModel(Model):
     ) -> FloatArray:
         size = math.log(float(np.linalg.norm(moment_am2)) or 1e-30)
         sizes = [size] * len(self.frequencies_hz)
-        return np.concatenate([position_m, self.orientation.values(moment_am2), rock, sizes])
+        return np.concatenate([position_m, self.orientation.values(moment_am2), [0], rock, sizes])
 
     def source(self, values: FloatArray, frequency_hz: float, rough: bool = False) -> Source:
         position_m = self.surface.level(values[POSITION])
@@ -114,7 +125,9 @@ class BeaconModel(Model):
             raise GeometryError("The beacon would lie above the ground. Check its level.")
         earth = self.rock.earth(values[self._rock], -position_m[2], rough)
         axis = self.surface.axes @ self.orientation.axis(values[AXIS])
-        return Source(position_m, axis, earth, frequency_hz)
+        return Source(
+            position_m, axis, earth, frequency_hz, -position_m[2] * math.sqrt(max(values[SIZE], 0))
+        )
 
     def _moment_index(self, frequency_hz: float) -> int:
         return self._rock.stop + self.frequencies_hz.index(frequency_hz)
@@ -144,23 +157,25 @@ class BeaconModel(Model):
     ) -> ComplexArray:
         source, axes = self.source(values, frequency_hz, rough), self.surface.axes
         served_m, is_near = within_reach(source.position_m, points_m)
-        coupling = uplink_coupling(
-            source.position_m, served_m, earth=source.earth, frequency_hz=frequency_hz
-        )
-        tensors = np.concatenate([coupling.tensor[None], *coupling[1:]])
+        coupling = source.coupling(served_m)
+        tensors = np.concatenate([coupling.tensor[None], *coupling[1:4], coupling[4][None]])
         fields = (tensors.reshape(-1, 3) @ source.axis).reshape(len(tensors), -1)
-        field, by_source, by_station, by_layer = fields[0], fields[1:4], fields[4:7], fields[7:]
+        field, by_source, by_station, by_layer = fields[0], fields[1:4], fields[4:7], fields[7:-1]
+        by_size = fields[-1] * source.position_m[2] ** 2
         if self.rock.is_hedged and not rough:
             # The hedge's layers stretch with the depth. Enlarging every length by a factor and
             # dividing conductivities by its square divides the field by its cube.
             arms_m = (served_m - source.position_m * [1, 1, 0]).T.repeat(3, axis=1)
             stretched = 2 * by_layer.sum(axis=0) - 3 * field - (arms_m * by_station).sum(axis=0)
             by_source[2] = stretched / source.position_m[2]
+        else:
+            by_source[2] += 2 * values[SIZE] * by_size / source.position_m[2]
         turns = axes @ self.orientation.slopes(values[AXIS]).T
         rows = [
             field[None],
             axes.T @ by_source,
             (coupling.tensor.reshape(-1, 3) @ turns).T,
+            by_size[None],
             self.rock.mixing(rough).T @ by_layer,
             np.zeros((len(self.frequencies_hz), len(field))),
             axes.T @ by_station,
@@ -177,7 +192,8 @@ class BeaconModel(Model):
     ) -> None:
         """Add what has no analytic derivative: valleys, the loop's size and obstacles."""
         target = self.settings.target
-        has_size = not rough and bool(target.loop_radius_m or target.loop_sides_m)
+        radius_m = self.source(values, frequency_hz, rough).circle_radius_m(target)
+        has_size = bool(target.has_size or radius_m) and not rough
         obstacles = [] if rough else self.obstacles
         if not (has_size or obstacles or points_m[:, 2].min() < -1e-9 * self.aperture_m):
             return
@@ -195,7 +211,7 @@ class BeaconModel(Model):
         varied = [
             index
             for index, unknown in enumerate(self.unknowns[: self._rock.stop])
-            if unknown.sd and not (unknown.is_hedge and not obstacles)
+            if unknown.sd and (obstacles or unknown.hedge != LAYERING)
         ]
         field, slopes = differences(correction, values, self.scales(values), varied)
         stack[0] += field
@@ -219,11 +235,9 @@ class BeaconModel(Model):
 
     def twins(self, values: FloatArray, readings: Readings) -> Iterable[FloatArray]:
         """Mirror images across the stations' line, if they stand near one."""
-        spread_m = (readings.station_points_m - self.middle_m)[:, :2]
-        variances, directions = np.linalg.eigh(spread_m.T @ spread_m)
-        if variances[0] > 0.1 * variances[1]:
+        normal, breadth = self._line()
+        if breadth > 0.3:
             return
-        normal = np.append(directions[:, 0], 0)
         offset_m = (values[POSITION] - self.middle_m) @ normal
         axis = self.orientation.axis(values[AXIS])
         for shift_m in (-2 * offset_m, math.copysign(0.4 * self.range_m(values), offset_m)):
@@ -232,14 +246,49 @@ class BeaconModel(Model):
             twin[AXIS] = self.orientation.values(axis - 2 * (axis @ normal) * normal)
             yield twin
 
+    def blind_spots_m(self, values: FloatArray, readings: Readings) -> FloatArray:
+        return np.vstack([self._round_the_line_m(values, readings), self._within_hill_m(values)])
+
+    def _within_hill_m(self, values: FloatArray) -> FloatArray:
+        """No plane is a hill, and the more the rock conducts the more that matters."""
+        if not self.has_valleys:
+            return np.empty((0, 3))
+        below_m = -self.surface.level(values[POSITION])[2]
+        mean_s_m = self.rock.overburden(values[self._rock], below_m)[0]
+        conduction = min(induction_number(mean_s_m, max(self.frequencies_hz), below_m), 1)
+        return np.asarray(values[POSITION] + _HILL_ERROR * conduction * below_m * _CORNERS)
+
+    def _round_the_line_m(self, values: FloatArray, readings: Readings) -> FloatArray:
+        """One loop along one line sees the distance from that line, but hardly the way round it."""
+        normal, breadth = self._line()
+        has_one_axis = np.abs(readings.axes @ readings.axes[0]).min() > 0.95
+        is_free = all(math.isinf(each.sd) for each in self.unknowns[: AXIS.stop])
+        if not (breadth < 0.03 and has_one_axis and is_free):
+            return np.empty((0, 3))
+        arm_m = values[POSITION] - self.middle_m
+        foot_m = values[POSITION] - (arm_m @ normal) * normal - arm_m * [0, 0, 1]
+        radius_m = 1.05 * math.dist(values[POSITION], foot_m)
+        return np.asarray(foot_m + radius_m * np.array([normal, -normal, [0, 0, -1]]))
+
+    def _line(self) -> tuple[FloatArray, float]:
+        """The level normal to the stations' line, and their spread across it over that along."""
+        spread_m = (self._stations_m - self.middle_m)[:, :2]
+        variances, directions = np.linalg.eigh(spread_m.T @ spread_m)
+        return np.append(directions[:, 0], 0), math.sqrt(abs(variances[0]) / (variances[1] or 1))
+
     def describe(self, values: FloatArray, spread: FloatArray) -> dict[str, Any]:
         nearest = np.hypot(*(self._stations_m - values[POSITION])[:, :2].T).argmin()
         depth_m = self.surface.depth_m(values[POSITION]) + self.datum_m - self.surface.point_m[2]
+        below_station_m = float(self._stations_m[nearest, 2] - values[2])
+        if self.settings.ground.elevation_m is None and (self.datum_m or self.has_valleys):
+            depth_m = below_station_m  # Nothing says where the ground is, but the crew stood on it.
         found = {
             "depth_m": float(depth_m),
-            "below_nearest_station_m": float(self._stations_m[nearest, 2] - values[2]),
+            "below_nearest_station_m": below_station_m,
             **self.orientation.describe(values[AXIS], spread[AXIS, AXIS]),
         }
+        if values[SIZE] ** 2 > max(spread[SIZE, SIZE], 1e-8):
+            found["loop_radius_m"] = self.source(values, 0.0).disc_radius_m
         moments = np.arange(self._rock.stop, len(values))
         strongest = int(moments[values[moments].argmax()])
         found |= _logarithmic(

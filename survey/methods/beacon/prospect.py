@@ -7,7 +7,7 @@ import numpy as np
 
 from models.arrays import FloatArray
 from survey.fitting.forecast import forecast, position_sd_m
-from survey.fitting.ground import Surface
+from survey.fitting.ground import LAYERING, Surface
 from survey.fitting.likelihood import Misfit
 from survey.fitting.loop_readings import planned_readings
 from survey.fitting.orientation import axis_from
@@ -99,7 +99,9 @@ class Prospect:
         fit = fit.model_copy(update={"heading_sd_deg": heading_sd_deg})
         axes = loop_axes(settings)
         planned = planned_readings(stations_m, axes, self.frequency_hz, self.noise_a_m, fit)
-        return forecast(*self.model(stations_m), planned, Budget(hedge_sd=_EXPECTED_HEDGE_SD))
+        return forecast(
+            *self.model(stations_m), planned, Budget(hedge_sds={LAYERING: _EXPECTED_HEDGE_SD})
+        )
 
     def errors_m(self, stations_m: FloatArray) -> FloatArray:
         """Return the RMS errors of x, y and z."""

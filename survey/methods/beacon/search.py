@@ -27,6 +27,7 @@ from survey.table import Table
 
 _FALSE_ALARMS = 1e-3
 _NOISE_FREEDOM = 20  # The stated noise is itself the scatter of a few samples.
+_BEYOND_HUM = 12.0
 _BEARINGS_DEG = np.arange(0, 360, 5)
 _OFFSETS = np.sinh(np.linspace(0.02, 2.5, 44))  # In depths, to 6.
 _INDUCTION_NUMBERS = np.geomspace(0.1, 8, 14)
@@ -68,6 +69,8 @@ def sight(table: Table, settings: BeaconSettings) -> Sighting:
     if not clarity:
         return Sighting(False, f"Nothing above the noise at {frequency_hz:g} Hz.")
     heard = f"Signal at {frequency_hz:g} Hz, {clarity:.0f} times the noise."
+    if clarity < _BEYOND_HUM:
+        heard += " Mains hum can do as much: search again to be sure."
     found, length = take_bearings(readings, settings), Wording("", "", settings.units).length
     if not found.bearings_deg:
         return Sighting(True, f"{heard} Read all three loops for a bearing.", frequency_hz)

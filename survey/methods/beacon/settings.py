@@ -40,6 +40,10 @@ class TargetSettings(Section):
             raise ValueError("tilt_deg runs from 0, a level loop, to 90, an upright one")
         return self
 
+    @property
+    def has_size(self) -> bool:
+        return bool(self.loop_radius_m or self.loop_sides_m)
+
 
 class DesignSettings(Section):
     """What `plan` needs besides the expected beacon, the ground and the rig."""
@@ -88,3 +92,11 @@ class BeaconSettings(LoopSurveySettings):
     obstacles: list[ObstacleSettings] = Field([], max_length=50)
     design: DesignSettings = DesignSettings()
     simulation: BeaconSimulation = BeaconSimulation()
+
+    def released(self) -> "BeaconSettings":
+        """Return these settings with the beacon's parameters and the conductivity all free."""
+        free = {name: Parameter() for name, value in self.target if isinstance(value, Parameter)}
+        ground = self.ground.model_copy(update={"conductivity_s_m": Parameter()})
+        return self.model_copy(
+            update={"target": self.target.model_copy(update=free), "ground": ground}
+        )

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import ComplexArray, FloatArray
-from models.induction.dipole import static_tensor, uplink_dipole_h
+from models.induction.dipole import Coupling, static_tensor, uplink_coupling
 from models.induction.earth import LayeredEarth
 from models.induction.obstacles.body import Obstacle
 from models.induction.wire_shapes import Circle, Wire, rectangle
 from models.induction.wires import uplink_wire_h
 from survey.methods.beacon.settings import TargetSettings
 
+_SMALL_RADIUS = 0.02  # Of the depth.
 _FAR_DEPTHS = 60.0  # The field there is a few millionths of that overhead.
 
 
@@ -43,6 +44,8 @@ class Source:
     axis: FloatArray
     earth: LayeredEarth
     frequency_hz: float
+    disc_radius_m: float = 0.0
+    """Spreads the dipole over a level disc, which is the quick model of a loop of unknown size."""
 
     def field(
         self, points_m: FloatArray, target: TargetSettings, obstacles: Sequence[Obstacle]
@@ -53,22 +56,32 @@ class Source:
 
     def _dipole_field(self, points_m: FloatArray) -> ComplexArray:
         served_m, is_near = within_reach(self.position_m, points_m)
-        field = uplink_dipole_h(
-            self.position_m, self.axis, served_m, earth=self.earth, frequency_hz=self.frequency_hz
+        return np.asarray(self.coupling(served_m).tensor @ self.axis * is_near[:, None])
+
+    def coupling(self, served_m: FloatArray) -> Coupling:
+        return uplink_coupling(
+            self.position_m,
+            served_m,
+            earth=self.earth,
+            frequency_hz=self.frequency_hz,
+            radius_m=self.disc_radius_m,
         )
-        return field * is_near[:, None]
+
+    def circle_radius_m(self, target: TargetSettings) -> float:
+        """Return the loop's radius, or 0 if it is so small that the disc serves at any tilt."""
+        is_large = self.disc_radius_m > -_SMALL_RADIUS * self.position_m[2]
+        return target.loop_radius_m or self.disc_radius_m * is_large
 
     def size_correction(self, points_m: FloatArray, target: TargetSettings) -> ComplexArray:
-        """Return what the loop's size adds to the dipole's field."""
+        """Return what the true loop adds to the field of the dipole, or of its disc."""
         loop: Wire
         if target.loop_sides_m:
             area_m2, azimuth_deg = math.prod(target.loop_sides_m), target.loop_azimuth_deg
             loop = rectangle(
                 self.position_m, *target.loop_sides_m, azimuth_deg=azimuth_deg, axis=self.axis
             )
-        elif target.loop_radius_m:
-            area_m2 = math.pi * target.loop_radius_m**2
-            loop = Circle(self.position_m, target.loop_radius_m, self.axis)
+        elif radius_m := self.circle_radius_m(target):
+            area_m2, loop = math.pi * radius_m**2, Circle(self.position_m, radius_m, self.axis)
         else:
             return np.zeros(points_m.shape, complex)
         served_m, is_near = within_reach(self.position_m, points_m)

@@ -19,6 +19,7 @@ _LATTICE = np.array([(east, north, 0.0) for east in range(-4, 5) for north in ra
 _DEPTH_RATIO = 1.55
 _INDUCTION_NUMBERS = (1.0, 4.0)
 _SCAN_STATIONS = 24
+_APART = 0.38  # Of the depth.
 
 
 class Trial(NamedTuple):
@@ -31,17 +32,25 @@ def trial_sources(
     readings: Readings, surface: Surface, rock: Rock, position: Sequence[Unknown]
 ) -> Iterator[Trial]:
     """Yield the best trial of each of several neighbourhoods, the best first."""
-    count = 5 if len(readings) >= 60 else 9 if len(readings) >= 24 else 16
+    count = _start_count(readings)
     readings = _loudest_frequency(readings).strongest(_SCAN_STATIONS)
     rated = sorted(_rate_lattices(readings, surface, rock, position), key=lambda each: -each[0])
     taken = np.full((count, 3), np.inf)
     for _, level_m, moment_am2, rock_values in rated:
-        if (((taken - level_m) ** 2).sum(axis=1) > (0.5 * level_m[2]) ** 2).all():
+        if (((taken - level_m) ** 2).sum(axis=1) > (_APART * level_m[2]) ** 2).all():
             count -= 1
             taken[count] = level_m
             yield Trial(surface.unlevel(level_m), moment_am2 @ surface.axes, rock_values)
             if not count:
                 return
+
+
+def _start_count(readings: Readings) -> int:
+    """The fewer the stations, axes and phases, the more minima there are."""
+    axes = len(readings.repeats) / len(readings.places)
+    has_phase = len(np.unique(readings.phase_group)) < len(readings)
+    richness = min(len(readings.places), 20) * axes**1.5 * (1.5 if has_phase else 1)
+    return min(max(round(600 / richness), 4), 30)
 
 
 def _loudest_frequency(readings: Readings) -> Readings:

@@ -89,7 +89,9 @@ def test_derivatives_match_differences_in_every_layer(depth_m):
 
     coupling = call(uplink_coupling)
     np.testing.assert_allclose(coupling.tensor, call(uplink_tensor), rtol=1e-10, atol=1e-20)
-    for name, slopes in zip(("buried_step", "surface_step", "log_step"), coupling[1:], strict=True):
+    for name, slopes in zip(
+        ("buried_step", "surface_step", "log_step"), coupling[1:4], strict=True
+    ):
         for step, slope in zip(np.eye(3) * 1e-3, slopes, strict=True):
             change = call(uplink_tensor, **{name: step}) - call(uplink_tensor, **{name: -step})
             assert np.abs(change / 2e-3 - slope).max() < 2e-6 * np.abs(slope).max()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from models.errors import GeometryError
-from models.induction.dipole import downlink_dipole_h, uplink_dipole_h
+from models.induction.dipole import downlink_dipole_h, uplink_coupling, uplink_dipole_h
 from models.induction.earth import LayeredEarth
 from models.induction.wire_shapes import Circle, Polyline, plane_axes, rectangle
 from models.induction.wires import downlink_loop_h, uplink_wire_h
@@ -53,6 +53,17 @@ def test_a_tilted_circle_across_a_boundary_is_the_limit_of_polygons():
     vertices = equal_area_m * (np.cos(angles) * first + np.sin(angles) * second) - [0, 0, 90]
     polygon = uplink_wire_h(Polyline(vertices, closed=True), POINTS, **LAYERS)
     assert_near(uplink_wire_h(Circle([0, 0, -90], 25, axis), POINTS, **LAYERS), polygon, 2e-7)
+
+
+def test_a_disc_of_dipoles_is_a_level_circle():
+    def disc(squared_m2):
+        return uplink_coupling([0, 0, -80], POINTS, radius_m=np.sqrt(squared_m2), **LAYERS)
+
+    circle = uplink_wire_h(Circle([0, 0, -80], 60), POINTS, **LAYERS)
+    assert_near(disc(3600).tensor[..., 2] * np.pi * 3600, circle, 1e-8)
+    for squared_m2 in 0, 3600:
+        slope = (disc(squared_m2 + 0.01).tensor - disc(squared_m2).tensor) / 0.01
+        assert_near(disc(squared_m2).by_radius_squared, slope, 1e-4)
 
 
 def test_a_rectangle_lies_along_its_azimuth():
