@@ -113,7 +113,8 @@ class Dataset:
     def _without_left_out(self) -> Table:
         if not self.left_out:
             return self.raw
-        stations, steps = self.raw.text(self.method.station_column), self.raw.text("step")
+        stations = self.method.named(self.raw).text(self.method.station_column)
+        steps = self.raw.text("step")
         excluded = self.raw.text("excluded").copy()
         for name in self.left_out:
             named = (stations == name) | (steps == name)
@@ -162,7 +163,7 @@ def stored_dataset(
     """Return what a store holds now, or held at an earlier revision."""
     file, upto = file or store.survey_file(), upto or store.revision()
     amendments = store.amendments(upto)
-    raw = amend(store.raw_table(upto), amendments, file.method.station_column)
+    raw = amend(file.method.named(store.raw_table(upto)), amendments, file.method.station_column)
     return Dataset(store.path, file, raw, upto, amendments)
 
 

@@ -92,6 +92,10 @@ class Method(ABC, Generic[SettingsT]):
     @abstractmethod
     def site(self, settings: SettingsT, clock: Clock) -> Site: ...
 
+    def named(self, table: Table) -> Table:
+        """Name the stations of a table that need not, so that the crew can refer to them."""
+        return table
+
     def calibrate(self, table: Table, settings: SettingsT) -> Table:
         """Add the columns that the estimator needs, from the raw ones, keeping every row.
 

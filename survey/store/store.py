@@ -16,7 +16,7 @@ from survey.store import schema
 from survey.store.database import Database
 from survey.store.records import Amendment, Revision, StoredBatch, StoredResult
 from survey.survey_file import SurveyFile, parse_survey_file
-from survey.table import Cell, Row, Table
+from survey.table import Row, Table
 from survey.version import installed_version
 
 _CHUNK_ROWS = 10_000
@@ -169,7 +169,12 @@ class Store:
             if not chunk:
                 return
             last_id = chunk[-1].id
-            yield [_decode_row(*stored) for stored in chunk]
+            rows = json.loads(f"[{','.join(cells for _, cells, _ in chunk)}]")
+            for row, (reading_id, _, its_step) in zip(rows, chunk, strict=True):
+                row["reading"] = reading_id
+                if its_step:
+                    row["step"] = its_step
+            yield rows
 
     def raw_table(self, upto: Revision | None = None, step: str | None = None) -> Table:
         parts = [Table.from_rows(chunk) for chunk in self.rows(upto, step)]
@@ -235,11 +240,3 @@ class Store:
         files = schema.survey_files.c
         with self._database.transaction() as connection:
             return connection.execute(select(func.max(files.id)).where(~files.is_refit)).scalar()
-
-
-def _decode_row(reading_id: int, cells: str, step: str) -> Row:
-    row: dict[str, Cell] = json.loads(cells)
-    row["reading"] = reading_id
-    if step:
-        row["step"] = step
-    return row

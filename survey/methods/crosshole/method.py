@@ -44,10 +44,12 @@ class Crosshole(Method[CrossholeSettings]):
 
         return CrossholeSite(settings, clock)
 
+    def named(self, table: Table) -> Table:
+        is_named = (table.text("station") != "").all()
+        return table if is_named else table.with_columns(station=station_names(table))
+
     def calibrate(self, table: Table, settings: CrossholeSettings) -> Table:
-        if (table.text("station") == "").any():
-            table = table.with_columns(station=station_names(table))
-        return with_signed_phase(table, settings)
+        return with_signed_phase(self.named(table), settings)
 
     def locate(self, table: Table, settings: CrossholeSettings) -> Result:
         from survey.methods.crosshole.estimator import locate

@@ -2,8 +2,10 @@ import shutil
 
 import pytest
 
-from survey.dataset import open_dataset
+from survey.dataset import Refit, open_dataset
+from survey.store.records import Amendment
 from survey.store.store import Store
+from survey.survey_file import example_survey_file
 from tests.support.kills import stored_rows
 from tests.support.surveys import call, emsurvey, json_lines, run_survey, small_beacon
 
@@ -104,3 +106,15 @@ def test_two_days_merge_with_their_own_names_phases_and_calibrations(database, t
 )
 def test_a_wrong_refit_is_refused_in_words(database, arguments, message):
     assert message in call("locate", database, *arguments, status=2).stderr
+
+
+def test_an_imported_reading_with_no_name_can_be_excluded_by_the_one_it_is_given(tmp_path):
+    table, database = tmp_path / "views.csv", tmp_path / "views.sqlite"
+    header = "view,tx_hole,tx_depth_m,rx_hole,rx_depth_m,frequency_hz,magnitude_db\n"
+    table.write_text(header + "V1,A,20,B,20,57e6,-90\nV1,A,21,B,21,57e6,-91\n", encoding="utf-8")
+    table.with_suffix(".toml").write_text(example_survey_file("crosshole").text, encoding="utf-8")
+    call("import", table, "--db", database)
+    with Store(database, writable=True) as store:
+        store.add_amendment(Amendment("exclude", "V1-2", "cable snagged"))
+    for dataset in (open_dataset(database), open_dataset(table, Refit(left_out=["V1-2"]))):
+        assert list(dataset.usable.numbers("magnitude_db")) == [-90]
