@@ -83,9 +83,10 @@ def _electrode_kernels(
     if not vary:
         return plain[None]
     layers = earth.conductivities_s_m * (1 + _NUDGE * np.eye(len(earth.conductivities_s_m)))
-    others = [_thickened(earth), *(replace(earth, conductivities_s_m=tuple(s)) for s in layers)]
+    others = [share(replace(earth, conductivities_s_m=tuple(each))) for each in layers]
+    others.insert(0, share(_thickened(earth)) if earth.interface_depths_m else plain)
     deeper = (share(earth, depth_m * (1 + _NUDGE)) - plain) / (_NUDGE * depth_m)
-    return np.array([plain, deeper, -k * plain, *((share(o) - plain) / _NUDGE for o in others)])
+    return np.array([plain, deeper, -k * plain, *((each - plain) / _NUDGE for each in others)])
 
 
 def _transform(offsets_m: FloatArray, heights_m: FloatArray, depth_m: float) -> HankelTransform:
@@ -108,6 +109,9 @@ class _Radial(NamedTuple):
     def of(cls, transform: HankelTransform, t: ComplexArray, level: ComplexArray) -> "_Radial":
         level = level / transform.wavenumbers_per_m
         return cls(*transform(1, np.array([t, level])), transform(2, level))
+
+    def shaped(self, shape: tuple[int, ...]) -> "_Radial":
+        return _Radial(*(part.reshape(-1, *shape) for part in self))
 
     def field(self, x: FloatArray, y: FloatArray, nx: ArrayLike, ny: ArrayLike) -> ComplexArray:
         """(3, ...) at offsets towards the surface, for steps turned through a right angle."""
@@ -138,22 +142,27 @@ def uplink_cable_coupling(
     *,
     earth: LayeredEarth,
     frequency_hz: float,
+    coarse: bool = False,
 ) -> tuple[WireCoupling, ComplexArray]:
     """Return the coupling of a straight buried cable, and (3, N, 3), its derivative by the run.
 
-    The run is the vector from one grounded end to the other.
+    The run is the vector from one grounded end to the other. A coarse coupling is quick, and
+    takes the whole cable to lie at the depth of its middle.
     """
+    run_m = run_m * [1, 1, not coarse]
     top_m = -centre_m[2] - abs(run_m[2]) / 2
     cable = Polyline([centre_m - run_m / 2, centre_m + run_m / 2])
-    points_m, steps_m = cable.elements(2 * top_m)
+    points_m, steps_m = cable.elements((8 if coarse else 2) * top_m)
     weights = steps_m @ run_m / (run_m @ run_m)
     arms = weights * ((points_m - centre_m) @ run_m) / (run_m @ run_m)
     nudge_m = _NUDGE * top_m
     places_m = (surface_m[:, :2] + nudge_m * _ACROSS[:, None]).reshape(-1, 2)
     x, y = (places_m[:, axis] - points_m[:, axis, None] for axis in (0, 1))
-    transform = _transform(np.hypot(x, y), np.tile(surface_m[:, 2], 3), top_m)
-    t = _kernels(earth, frequency_hz, transform.wavenumbers_per_m, -points_m[:, 2], True).t
-    radial = _Radial.of(transform, t, t)
+    depths_m = -points_m[:, 2] if run_m[2] else np.array([top_m])  # One depth, one set of kernels.
+    offsets_m = np.hypot(x, y).reshape(len(depths_m), -1)
+    transform = _transform(offsets_m, np.resize(surface_m[:, 2], offsets_m.shape[1]), top_m)
+    t = _kernels(earth, frequency_hz, transform.wavenumbers_per_m, depths_m, True).t
+    radial = _Radial.of(transform, t, t).shaped(x.shape)
 
     def summed(fields: ComplexArray, factors: FloatArray) -> ComplexArray:
         """(3, variant, element, place) to (variant, nudge, station, 3)."""
@@ -164,6 +173,7 @@ def uplink_cable_coupling(
     turned = [summed(plain.field(x, y, *normal), weights)[0, 0] for normal in ((0, -1), (1, 0))]
     by_run = _coupling(summed(fields, arms), nudge_m).by_buried_position
     by_run[:2] += turned
+    by_run[2] *= not coarse
     return _coupling(summed(fields, weights), nudge_m), by_run
 
 
@@ -263,8 +273,7 @@ class SurfaceWires:
         heights_m = np.tile(points_m[:, 2], len(places_m))
         transform = _transform(np.hypot(x, y).ravel(), heights_m, depth_m)
         k = transform.wavenumbers_per_m
-        radial = _Radial.of(transform, *_kernels(earth, hz, k, depth_m, vary))
-        radial = _Radial(*(part.reshape(-1, *x.shape) for part in radial))
+        radial = _Radial.of(transform, *_kernels(earth, hz, k, depth_m, vary)).shaped(x.shape)
         fields = radial.field(x, y, -steps_m[:, 1], steps_m[:, 0])
         if leaks.any():
             shares = _electrode_kernels(earth, hz, k, depth_m, vary)

@@ -1,6 +1,7 @@
 """The global search's first stage: lattices of trial targets at every plausible depth."""
 
 import math
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -37,9 +38,10 @@ def trials(
     rock: Rock,
     position: Sequence[Unknown],
     couplings: Couplings,
+    most: int | None = None,
 ) -> Iterator[Trial]:
     """Yield the best trial of each of several neighbourhoods, the best first."""
-    count = _start_count(readings)
+    count = min(_start_count(readings), most or sys.maxsize)
     readings = _loudest_frequency(readings).strongest(_SCAN_STATIONS)
     rated = sorted(
         _rate_lattices(readings, surface, rock, position, couplings), key=lambda each: -each[0]

@@ -4,19 +4,20 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Generic, TypeVar
 
 import numpy as np
 
 from survey.fitting.conclusions import Wording, conclude
 from survey.fitting.estimate import Estimate
-from survey.fitting.ground import Rock, Surface, extent
+from survey.fitting.ground import Rock, extent
 from survey.fitting.guidance import Guide
 from survey.fitting.loop_readings import loop_readings
 from survey.fitting.plots import map_plot, profile_plot, residual_plots
 from survey.fitting.readings import Readings
 from survey.fitting.wiring import estimate_checking_wiring
-from survey.loops.place import known
+from survey.loops.place import Place, known
 from survey.loops.place_settings import LocatingSettings
 from survey.method import Advice
 from survey.plots import Plot, Series
@@ -26,6 +27,7 @@ from survey.table import Table
 
 MAX_READINGS = 20_000
 _SEARCH_SPACING_M = 150.0  # About one depth, when nothing hints at the depth.
+_LIVE_STARTS = 4
 _LOUD = 4.0  # Times the noise.
 
 LocatingT = TypeVar("LocatingT", bound=LocatingSettings)
@@ -34,29 +36,38 @@ LocatingT = TypeVar("LocatingT", bound=LocatingSettings)
 class Locator(ABC, Generic[LocatingT]):
     def __init__(self, settings: LocatingT, wording: Wording) -> None:
         self.settings, self.wording = settings, wording
+        self.most_starts: int | None = None
 
     def read(self, table: Table) -> Readings:
         return loop_readings(table, self.settings.fit)
 
     @abstractmethod
-    def fit(self, readings: Readings, previous: Estimate | None) -> Estimate: ...
+    def fit(
+        self, settings: LocatingT, readings: Readings, previous: Estimate | None
+    ) -> Estimate: ...
 
     @abstractmethod
     def assumptions(self, found: Estimate) -> Iterator[str]:
-        """Yield those that are the method's own, then `ground_assumption`."""
+        """Yield those that are the method's own, then `ground_assumptions`."""
 
     def locate(self, table: Table, previous: Result | None = None) -> Result:
         """Estimate, carrying any previous solutions on while they still serve."""
         if not len(table):
             message = "There are no readings yet. Read all three axes at three stations or more."
             return Result(self.wording.method, False, warnings=[message])
+        self.most_starts = _LIVE_STARTS if previous else None
         kept = _manageable(table)
         readings = self.read(kept)
         earlier: Estimate | None = previous.fit if previous else None
         if earlier and getattr(earlier.problem.model, "settings", None) != self.settings:
             earlier = None
-        found = estimate_checking_wiring(self.fit, readings, earlier)
+        found = estimate_checking_wiring(partial(self.fit, self.settings), readings, earlier)
+        if found.verdict != "too few" and self.doubts_survey_file(found):
+            before = earlier.unconstrained if earlier else None
+            free = self.fit(self.settings.released(), found.problem.readings, before)
+            found = replace(found, unconstrained=free)
         result = conclude(found, self.wording)
+        found = result.fit
         warnings, parameters = list(result.warnings), dict(result.parameters)
         if len(kept) < len(table):
             warnings.append(
@@ -69,13 +80,28 @@ class Locator(ABC, Generic[LocatingT]):
         assumptions = [*self.assumptions(found), *self._on_readings(found)]
         return replace(result, warnings=warnings, assumptions=assumptions, parameters=parameters)
 
-    def ground_assumption(self, surface: Surface, rock: Rock) -> str:
-        slope_deg = self.settings.ground.slope_deg
-        level = f"z = {self.wording.length(float(surface.point_m[2]))}"
-        lie = f"slopes at {slope_deg:g}° through" if slope_deg else "is level at"
+    def doubts_survey_file(self, found: Estimate) -> bool:
+        """Tell whether to fit again without what it gives of the target and the rock."""
+        return (
+            bool(self.settings.target.known_keys())
+            or not self.settings.ground.conductivity_s_m.is_free
+        )
+
+    def ground_assumptions(self, place: Place, rock: Rock) -> Iterator[str]:
+        def level(z_m: float) -> str:
+            return f"z = {self.wording.length(z_m, place.aperture_m / 100)}"
+
+        ground, ground_m = self.settings.ground, float(place.surface.point_m[2])
+        lie = f"slopes at {ground.slope_deg:g}° through" if ground.slope_deg else "is level at"
         hedged = "may lie in layers that nobody has measured"
         layers = hedged if rock.is_hedged else "is as the survey file gives it"
-        return f"The ground {lie} {level}, and the rock {layers}."
+        if any(each.sd for each in rock.unknowns) or not ground.conductivity_s_m.is_free:
+            yield f"The ground {lie} {level(ground_m)}, and the rock {layers}."
+        if place.is_unstated and not self.settings.target.depth_m.is_free:
+            yield (
+                f"The depth given is from {level(place.datum_m)}, the stations' middle level. "
+                "Give ground.elevation_m to choose another."
+            )
 
     def _on_readings(self, found: Estimate) -> Iterator[str]:
         if found.problem.phase_groups.sizes.max() == 1:
@@ -113,7 +139,7 @@ class Locator(ABC, Generic[LocatingT]):
         readings = found.problem.readings if found else self.read(table)
         guide = self.guide(readings, here)
         if found and result.targets:
-            return guide.refine(found, result.targets[0])
+            return guide.refine(result)
         middle_m, aperture_m = extent(readings.station_points_m)
         if found and found.verdict == "distant":
             return guide.explore(middle_m, 3 * aperture_m, "spread the stations wider")

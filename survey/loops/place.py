@@ -22,17 +22,26 @@ class Place:
     """The first three unknowns of a model, under the surface points that see the target."""
 
     def __init__(
-        self, target: PlaceSettings, ground: GroundSettings, surface: Surface, points_m: FloatArray
+        self,
+        target: PlaceSettings,
+        ground: GroundSettings,
+        surface: Surface,
+        points_m: FloatArray,
+        least_depth_m: float = 0.0,
     ) -> None:
+        """A target whose level is not given is sought no shallower than `least_depth_m`."""
         self.surface, self.points_m = surface, points_m
         self.middle_m, self.aperture_m = extent(points_m)
         level_m = float(surface.point_m[2])
-        self.datum_m = level_m if ground.elevation_m is None else ground.elevation_m
-        """The z from which depths are measured."""
+        self.is_unstated = ground.elevation_m is None and level_m != 0
+        """Whether only the points say where the ground is."""
+        self.datum_m = float(self.middle_m[2]) if self.is_unstated else ground.elevation_m or 0.0
+        """The z from which a given depth is measured."""
         reach_m = FARTHEST_APERTURES * self.aperture_m
         lows_m, highs_m = self.middle_m - reach_m, self.middle_m + reach_m
         if not ground.slope_deg:
-            highs_m[2] = level_m - 1e-3 * self.aperture_m
+            is_sought = target.z_m.is_free and target.depth_m.is_free
+            highs_m[2] = level_m - max(1e-3 * self.aperture_m, least_depth_m * is_sought)
         z_m = target.z_m
         if target.depth_m.value is not None:
             z_m = target.depth_m.model_copy(update={"value": self.datum_m - target.depth_m.value})
@@ -54,6 +63,9 @@ class Place:
 
     def describe(self, values: FloatArray, spread: FloatArray) -> dict[str, Any]:
         depth_m = self.surface.depth_m(values[:3]) + self.datum_m - float(self.surface.point_m[2])
+        if self.is_unstated:
+            nearest = np.hypot(*(self.points_m - values[:3])[:, :2].T).argmin()
+            depth_m = float(self.points_m[nearest, 2] - values[2])
         down = self.surface.axes[2] / self.surface.axes[2, 2]
         reach_m = math.sqrt(max(float(down @ spread[:3, :3] @ down), 0))
         return {"depth_m": depth_m, "depth_m_ci95": [max(depth_m - reach_m, 0), depth_m + reach_m]}
@@ -70,7 +82,7 @@ class Place:
         """Return the level normal of the line near which the points lie, if they do."""
         spread_m = (self.points_m - self.middle_m)[:, :2]
         variances, directions = np.linalg.eigh(spread_m.T @ spread_m)
-        return None if variances[0] > 0.1 * variances[1] else np.append(directions[:, 0], 0)
+        return None if variances[0] > 0.09 * variances[1] else np.append(directions[:, 0], 0)
 
     def mirrored(self, values: FloatArray, normal: FloatArray) -> list[FloatArray]:
         """Return the values moved across that line, and farther from it."""

@@ -1,5 +1,7 @@
 """The survey file's word on where a buried target is: as known, as planned for, as simulated."""
 
+from typing import Self
+
 from pydantic import Field, PositiveFloat, model_validator
 
 from survey.fitting.settings import FitSettings, GroundSettings, PositiveParameter
@@ -74,3 +76,11 @@ class LocatingSettings(LoopSurveySettings):
     fit: FitSettings = FitSettings()
     design: LoopDesign = LoopDesign()
     simulation: BuriedSimulation = BuriedSimulation()
+
+    def released(self) -> Self:
+        """Return these settings with the target's parameters and the conductivity all free."""
+        free = {name: Parameter() for name, value in self.target if isinstance(value, Parameter)}
+        ground = self.ground.model_copy(update={"conductivity_s_m": Parameter()})
+        return self.model_copy(
+            update={"target": self.target.model_copy(update=free), "ground": ground}
+        )

@@ -18,6 +18,9 @@ from survey.wires.source import SurfaceSource
 class Buried(Model):
     """The unknowns are the position and the rock; a subclass appends its own."""
 
+    most_starts: int | None = None
+    """Shortens the global search, as for a live update."""
+
     def __init__(self, place: Place, rock: Rock) -> None:
         self.place, self.surface, self.rock = place, place.surface, rock
         self.unknowns = [*place.unknowns, *rock.unknowns]

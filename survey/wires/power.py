@@ -4,7 +4,6 @@ import math
 
 from pydantic import Field
 
-from models.conductors import COPPER_S_M, internal_impedance_ohm_m
 from models.constants import MU_0
 from survey.loops.place_settings import SurveyDesign
 
@@ -15,6 +14,8 @@ class WireDesign(SurveyDesign):
 
     def impedance_ohm(self, length_m: float, frequency_hz: float, rock_s_m: float) -> complex:
         """Return a planning figure: Carson's earth return, and the wire's own impedance."""
+        from models.conductors import COPPER_S_M, internal_impedance_ohm_m  # It loads SciPy.
+
         omega_mu = math.tau * frequency_hz * MU_0
         return_m = min(length_m, 1.85 / math.sqrt(omega_mu * rock_s_m))
         reactance = omega_mu / math.tau * math.log1p(return_m / self.wire_radius_m)

@@ -40,9 +40,12 @@ class CableLocator(Locator[CableSettings]):
             table.fail(int(row), "buried_cable", problem)
         return super().read(table)
 
-    def fit(self, readings: Readings, previous: Estimate | None) -> Estimate:
+    def fit(
+        self, settings: CableSettings, readings: Readings, previous: Estimate | None
+    ) -> Estimate:
         frequencies_hz = [frequency_hz for frequency_hz, _ in readings.channels]
-        model = CableModel(self.settings, readings.station_points_m, frequencies_hz)
+        model = CableModel(settings, readings.station_points_m, frequencies_hz)
+        model.most_starts = self.most_starts
         return estimate(model, readings, previous)
 
     def locate(self, table: Table, previous: Result | None = None) -> Result:
@@ -71,7 +74,7 @@ class CableLocator(Locator[CableSettings]):
         )
         if self.settings.target.dip_deg.is_free:
             yield f"It is level to about {USUAL_DIP_DEG:g}°, unless the readings say otherwise."
-        yield self.ground_assumption(_model(found).surface, _model(found).rock)
+        yield from self.ground_assumptions(_model(found).place, _model(found).rock)
 
     def features(self, readings: Readings, result: Result) -> Sequence[Series]:
         found: Estimate | None = result.fit

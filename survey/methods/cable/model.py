@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from models.arrays import ComplexArray, FloatArray
+from models.errors import GeometryError
 from models.induction.earth import LayeredEarth
 from models.induction.wire_coupling import uplink_cable_coupling, uplink_element_tensor
 from survey.fitting.ground import Rock, Surface
@@ -23,6 +24,9 @@ USUAL_DIP_DEG = 20.0
 """The standard deviation of a dip that is not given."""
 _DEGREE = math.pi / 180
 _FIRST_LENGTH = 0.8  # Of the depth.
+_SHALLOWEST = 0.25  # Of the closer stations' spacing.
+_LONGEST = 12.0  # In depths, unless it is given. The ends of a longer one hardly show.
+_STEEPEST = 1.2  # The rise from end to end, in depths, unless the dip is fixed.
 _SHORTEST = 0.002  # Of the aperture.
 
 
@@ -36,6 +40,14 @@ def _element_tensor(
     served_m, is_near = within_reach(source_m, points_m)
     tensor = uplink_element_tensor(source_m, served_m, earth=earth, frequency_hz=frequency_hz)
     return np.asarray(tensor * is_near[:, None, None])
+
+
+def _least_depth_m(stations_m: FloatArray) -> float:
+    """A shallower cable would show at too few stations to be placed, and is slow to compute."""
+    if len(stations_m) < 2:
+        return 0.0
+    gaps_m = KDTree(stations_m).query(stations_m, [2])[0]
+    return _SHALLOWEST * float(np.quantile(gaps_m, 0.25))
 
 
 class CableModel(Buried):
@@ -55,17 +67,19 @@ class CableModel(Buried):
         target, ground = settings.target, settings.ground
         surface = surface or Surface.under(ground, stations_m)
         super().__init__(
-            Place(target, ground, surface, stations_m), Rock(ground, max(frequencies_hz))
+            Place(target, ground, surface, stations_m, _least_depth_m(stations_m)),
+            Rock(ground, max(frequencies_hz)),
         )
         self.settings, self.frequencies_hz = settings, list(frequencies_hz)
         self._azimuth, self._dip, self._size, self._strengths = range(
             self.of_rock.stop, self.of_rock.stop + 4
         )
         self._length_power = 1.0 if target.current_a.is_free else 0.0
-        size = Unknown("length_squared", low=(_SHORTEST * self.place.aperture_m) ** 2)
+        low = (_SHORTEST * self.place.aperture_m) ** 2
+        size = Unknown("length_squared", low=low)
         if (length_m := target.length_m.value) is not None:
             sd = 2 * length_m * (target.length_m.sd or 0.0)
-            size = replace(size, value=length_m**2, sd=sd, low=min(size.low, length_m**2 / 4))
+            size = Unknown(size.name, value=length_m**2, sd=sd, low=min(low, length_m**2 / 4))
         steepest = MAX_DIP_DEG * _DEGREE
         dip = Unknown("dip_rad", 1.0, sd=USUAL_DIP_DEG * _DEGREE, low=-steepest, high=steepest)
         strength = Unknown("log_strength", 2.0, low=-80.0, high=80.0)
@@ -101,7 +115,11 @@ class CableModel(Buried):
         centre_m, earth = self.situation(values, rough)
         azimuth, dip, squared_m2 = values[self._azimuth : self._strengths]
         length_m, axes = math.sqrt(squared_m2), self.surface.axes
+        if self.settings.target.length_m.is_free and length_m > -_LONGEST * centre_m[2]:
+            raise GeometryError("The cable would be too long for its depth. Give target.length_m.")
         run_m = length_m * direction(azimuth, dip)
+        if self.unknowns[self._dip].sd and abs((axes @ run_m)[2]) > -_STEEPEST * centre_m[2]:
+            raise GeometryError("The cable would rise almost to the surface. Give target.dip_deg.")
         turns_m = [
             np.array([run_m[1], -run_m[0], 0.0]),
             length_m * direction(azimuth, dip + math.pi / 2),
@@ -112,7 +130,12 @@ class CableModel(Buried):
         stack = np.zeros((len(values) + 4, len(points_m), 3), complex)
         for frequency_hz, places in readings.channels:
             coupling, by_run = uplink_cable_coupling(
-                centre_m, axes @ run_m, served_m[places], earth=earth, frequency_hz=frequency_hz
+                centre_m,
+                axes @ run_m,
+                served_m[places],
+                earth=earth,
+                frequency_hz=frequency_hz,
+                coarse=rough,
             )
             common = self.stack(coupling, -centre_m[2], rough)
             own = np.zeros((len(values) - self._azimuth, *common.shape[1:]), complex)
@@ -128,7 +151,7 @@ class CableModel(Buried):
     def starts(self, readings: Readings) -> Iterable[FloatArray]:
         couplings, target = moment_couplings(self.surface, _element_tensor), self.settings.target
         for position_m, moment_a_m, rock in trials(
-            readings, self.surface, self.rock, self.unknowns[:3], couplings
+            readings, self.surface, self.rock, self.unknowns[:3], couplings, self.most_starts
         ):
             strength_a_m = math.hypot(*moment_a_m[:2]) or 1e-30
             length_m = target.length_m.value or _FIRST_LENGTH * self.surface.depth_m(position_m)

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from survey.fitting.conclusions import Wording
 from survey.fitting.estimate import MIN_STATIONS, Estimate, estimate
 from survey.fitting.readings import Readings
@@ -18,6 +20,8 @@ from survey.rig import Step
 from survey.table import Table
 from survey.wires.source import drawn
 
+_LOUD = 4.0  # Standard deviations.
+_STRAINED = 0.03
 _NOT_LOCATED = {
     "too few": (
         f"There are too few readings to place the receiver. Read all three axes from "
@@ -40,13 +44,31 @@ class DownlinkLocator(Locator[DownlinkSettings]):
         own = {c.name: table.columns[c.name] for c in COLUMNS if c.name in table.columns}
         return super().read(replace(table, columns=own))
 
-    def fit(self, readings: Readings, previous: Estimate | None) -> Estimate:
+    def fit(
+        self, settings: DownlinkSettings, readings: Readings, previous: Estimate | None
+    ) -> Estimate:
         points_m, highest_hz = (
             readings.points_m[readings.places.first],
             float(readings.channel.max()),
         )
-        model = DownlinkModel(self.settings, self._emitters, points_m, highest_hz)
+        model = DownlinkModel(settings, self._emitters, points_m, highest_hz)
+        model.most_starts = self.most_starts
         return estimate(model, readings, previous)
+
+    def doubts_survey_file(self, found: Estimate) -> bool:
+        """The usual gain and tilt are checked too, but only if the fit is strained."""
+        readings, best = (
+            found.problem.readings,
+            found.solutions[0].misfit if found.solutions else None,
+        )
+        if best is None:
+            is_strained = bool((np.abs(readings.values) > _LOUD * readings.working_noise).any())
+        else:
+            model_error = best.weights.budget.model_error
+            is_strained = (
+                bool(found.suspects) or model_error > _STRAINED or best.prior_cost > _LOUD**2
+            )
+        return is_strained or super().doubts_survey_file(found)
 
     def locate(self, table: Table, previous: Result | None = None) -> Result:
         result = super().locate(table, previous)
@@ -68,13 +90,12 @@ class DownlinkLocator(Locator[DownlinkSettings]):
         }
         if kinds & {"cable", "line"}:
             yield "The cables' current returns through level rock, not along a pipe or rail."
-        yield self.ground_assumption(model.surface, model.rock)
+        yield from self.ground_assumptions(model.place, model.rock)
 
     def features(self, readings: Readings, result: Result) -> Sequence[Series]:
         sources = self._emitters.sources(readings.station_points_m)
         return [drawn("Wires", [source.outline_m() for source in sources])]
 
     def advise(self, table: Table, result: Result, here: Step | None) -> Advice | None:
-        if self.settings.transmitter.loop_radius_m is not None:
-            return super().advise(table, result, here)
-        return None
+        has_loop = self.settings.transmitter.loop_radius_m is not None
+        return super().advise(table, result, here) if has_loop else None

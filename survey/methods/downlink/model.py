@@ -68,7 +68,7 @@ class DownlinkModel(BuriedReceiver):
     def starts(self, readings: Readings) -> Iterable[FloatArray]:
         heading, pitch, roll, gain = self.unknowns[-4:]
         for position_m, (cos, sin, up), rock in trials(
-            readings, self.surface, self.rock, self.unknowns[:3], self._couplings
+            readings, self.surface, self.rock, self.unknowns[:3], self._couplings, self.most_starts
         ):
             size = math.log(math.sqrt((cos**2 + sin**2 + up**2) / 2) or 1e-30)
             turn_rad = math.atan2(sin, cos) + math.pi * (up < 0) - heading.value

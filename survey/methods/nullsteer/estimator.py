@@ -28,6 +28,10 @@ _IGNORED_RAD = 1.0
 _MOST_BLAMED_AMONG = 12
 _LOOSE_REACH = 0.25  # Of the depth.
 _ONE_CABLE_RAD = math.radians(0.5)
+_OUTSIDE = (
+    "This place is well to the side of the cables, where a reversed cable would also put it. "
+    "Check their connections, and sweep a pair over it."
+)
 
 
 def locate(table: Table, settings: NullsteerSettings) -> Result:
@@ -35,7 +39,11 @@ def locate(table: Table, settings: NullsteerSettings) -> Result:
     every = read_nulls(table) if len(table) else []
     nulls = [null for null in every if not null.is_scattered]
     scattered = [null.name for null in every if null.is_scattered]
-    result = _locate(nulls, settings, wording)
+    if len(scattered) >= max(len(nulls), 2):  # Then the rest may agree only by chance.
+        message = "Most sweeps do not repeat, so the signals may not be the miner's."
+        result = Result(wording.method, False, warnings=[message])
+    else:
+        result = _locate(nulls, settings, wording)
     warnings = list(result.warnings)
     if scattered:
         warnings.append(
@@ -74,7 +82,7 @@ def _locate(nulls: Sequence[Null], settings: NullsteerSettings, wording: Wording
     if len({null.pair for null in nulls}) + given < 3:
         return _without_depth(nulls, settings, wording)
 
-    fits, suspects = _fits(nulls, settings), list[str]()
+    fits, suspects = fit.minima(NullModel(settings, nulls)), list[str]()
     if not (fits and fit.agreement(fits[0]) > fit.DISAGREEING):
         fits, suspects = _blaming_one(nulls, settings)
     if not fits:
@@ -83,19 +91,36 @@ def _locate(nulls: Sequence[Null], settings: NullsteerSettings, wording: Wording
             "that both are connected alike, and any depth in the survey file; then repeat them."
         )
         return Result(wording.method, False, warnings=[message])
-    found = fit.solutions(fits)
+    is_outside = _is_outside(fits[0])
+    miswired = list(_if_reversed(nulls, settings)) if is_outside else []
+    found = fit.solutions([*fits, *miswired])
     spare = fit.spare_nulls(fits[0]) - len(suspects)
     return replace(
         conclude(Estimate(found[0].misfit.problem, "located", found), wording),
         suspect_stations=suspects,
-        warnings=list(_doubts(found, fits[0], suspects, wording)),
+        warnings=[*([_OUTSIDE] if is_outside else []), *_doubts(found, fits[0], suspects, wording)],
         findings=[],
         parameters={"chi_squared": fit.chi_squared(fits[0]), "spare_nulls": spare},
     )
 
 
-def _fits(nulls: Sequence[Null], settings: NullsteerSettings) -> list[Misfit]:
-    return sorted(map(fit.layered, fit.minima(NullModel(settings, nulls))), key=fit.chi_squared)
+def _is_outside(misfit: Misfit) -> bool:
+    """Far to the side of a pair its null hardly moves, so almost any ratio fits somewhere."""
+    model, position_m = fit.model_of(misfit), misfit.values[:3]
+    return any(
+        abs((position_m - null.pair.centre_m) @ null.pair.left)
+        > null.pair.separation_m / 2 + model.surface.depth_m(position_m)
+        for null in model.nulls
+    )
+
+
+def _if_reversed(nulls: Sequence[Null], settings: NullsteerSettings) -> Iterator[Misfit]:
+    """Yield the places under the cables where the nulls would meet if one cable were reversed."""
+    for turned in nulls[:_MOST_BLAMED_AMONG]:
+        mended = [replace(n, balance_rad=-n.balance_rad) if n is turned else n for n in nulls]
+        for misfit in fit.minima(NullModel(settings, mended))[:1]:
+            if fit.agreement(misfit) > _CLEAR_AGREEMENT and not _is_outside(misfit):
+                yield misfit
 
 
 def _blaming_one(
@@ -113,7 +138,7 @@ def _blaming_one(
             mended.append((found, blamed.name))
     if len(mended) != 1 or fit.agreement(mended[0][0][0]) < _CLEAR_AGREEMENT:
         return [], []
-    return [fit.layered(each) for each in mended[0][0]], [mended[0][1]]
+    return mended[0][0], [mended[0][1]]
 
 
 def _without_depth(nulls: Sequence[Null], settings: NullsteerSettings, wording: Wording) -> Result:
@@ -150,7 +175,7 @@ def _doubts(
     if rivals:
         apart = wording.length(math.dist(best.position_m, rivals[0].position_m))
         yield (
-            f"The nulls also meet at {len(rivals)} other place(s), the likeliest {apart} away. "
+            f"The nulls cannot rule out {len(rivals)} other place(s), the likeliest {apart} away. "
             "Do not drill yet. Sweep a pair that is laid over one of them."
         )
     if suspects:
@@ -171,7 +196,8 @@ def _doubts(
     if reach_m[2] > _LOOSE_REACH * depth_m:
         yield (
             f"The depth is only loosely fixed, to about {wording.length(reach_m[2])}. Give the "
-            "mine's level as target.depth_m, or sweep a pair that lies to one side of the miner."
+            "mine's level as target.depth_m, or the rock's conductivity; or sweep a pair that lies "
+            "to one side of the miner."
         )
     elif reach_m.max() > _LOOSE_REACH * depth_m:
         yield (

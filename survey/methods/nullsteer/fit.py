@@ -18,6 +18,7 @@ from survey.methods.nullsteer.nulls import Null
 
 DISAGREEING = 0.001
 """The chance below which nulls are not taken to meet."""
+_SLACK_RAD = 0.04
 _RIVAL_COST = 10.0
 _SAME_PLACE = 0.05  # Of the range.
 _LOOSE_LOG_CONDUCTIVITY = 0.7
@@ -31,7 +32,7 @@ def model_of(misfit: Misfit) -> NullModel:
 
 
 def minima(model: NullModel) -> list[Misfit]:
-    """Return the places that fit, the best first, in uniform rock."""
+    """Return the places that fit, the best first."""
     readings, found = model.readings(), list[Misfit]()
 
     def is_known(misfit: Misfit) -> bool:
@@ -40,8 +41,13 @@ def minima(model: NullModel) -> list[Misfit]:
 
     for start in model.starts(readings):
         with suppress(ModelError):
-            begun = model.misfit_at(start, rough=True)
-            misfit = descend(begun, tolerance=0.05, steps=15, is_done=is_known)
+            # Loosely at first, or a sharp null that the start misses would be taken for a bad one.
+            near = descend(
+                model.misfit_at(start, _SLACK_RAD), tolerance=0.02, steps=8, is_done=is_known
+            )
+            if is_known(near):
+                continue
+            misfit = descend(model.misfit_at(near.values), tolerance=0.02, steps=15)
             if np.isfinite(misfit.cost) and not is_known(misfit):
                 found.append(misfit)
     found.sort(key=chi_squared)
@@ -59,11 +65,6 @@ def spare_nulls(misfit: Misfit) -> int:
 def agreement(misfit: Misfit) -> float:
     """Return the chance that true nulls would miss one another by so much."""
     return float(special.chdtrc(max(spare_nulls(misfit), 1), chi_squared(misfit)))
-
-
-def layered(misfit: Misfit) -> Misfit:
-    """Refit, allowing for layers in the rock."""
-    return descend(model_of(misfit).misfit_at(misfit.values), tolerance=0.02, steps=8)
 
 
 def solutions(fits: Sequence[Misfit]) -> list[Solution]:

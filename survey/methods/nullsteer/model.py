@@ -24,6 +24,7 @@ from survey.wires.source import fall, footing_m, surface_under
 _LATTICE = np.sinh(np.linspace(-2.2, 2.2, 35))  # In sizes of the layout; finest in the middle.
 _DEPTHS = np.geomspace(0.2, 6, 9)  # In separations.
 _LATTICE_ERROR_RAD = 0.06
+_LAYERING_SD = 0.6  # In ln(conductivity). To a null, layers are only another conductivity.
 _MOST_STARTS = 6
 _START_COST = 12.0
 
@@ -50,10 +51,23 @@ class NullModel(BuriedReceiver):
         self.cables = [null.pair.cables(fall(settings.ground)) for null in nulls]
         surface = surface or surface_of([null.pair for null in nulls], settings)
         points_m = footing_m([cable for both in self.cables for cable in both])
-        super().__init__(
-            Place(settings.target, settings.ground, surface, points_m),
-            Rock(settings.ground, max(null.frequency_hz for null in nulls)),
+        ground, least_m = (
+            settings.ground,
+            _DEPTHS[0] * min(null.pair.separation_m for null in nulls),
         )
+        super().__init__(
+            Place(settings.target, ground, surface, points_m, least_m),
+            Rock(
+                ground.model_copy(update={"uniform": not ground.layers}),
+                max(null.frequency_hz for null in nulls),
+            ),
+        )
+        if not (ground.layers or ground.uniform):
+            rock = self.unknowns[3]
+            self.unknowns = [
+                *self.unknowns[:3],
+                replace(rock, sd=math.hypot(rock.sd, _LAYERING_SD)),
+            ]
         lean = Unknown("lean_rad", 1.0, sd=math.radians(settings.fit.tilt_sd_deg))
         self.unknowns = [*self.unknowns, lean, lean]
 
@@ -69,10 +83,10 @@ class NullModel(BuriedReceiver):
         nulls = [replace(null, balance_rad=b) for null, b in zip(self.nulls, exact, strict=True)]
         return NullModel(self.settings, nulls, self.surface)
 
-    def misfit_at(self, values: FloatArray, *, rough: bool = False) -> Misfit:
+    def misfit_at(self, values: FloatArray, slack_rad: float = 0.0) -> Misfit:
         """So few readings can teach nothing of their errors, so the stated ones are kept."""
         problem = Problem(self, self.readings())
-        weights = problem.weigh(Budget(), np.ones(len(self.nulls)), rough)
+        weights = problem.weigh(Budget(model_error=slack_rad), np.ones(len(self.nulls)))
         return evaluate(problem, weights, problem.begin(values))
 
     def predict(self, values: FloatArray, readings: Readings, rough: bool) -> Prediction:

@@ -15,7 +15,8 @@ from survey.methods.nullsteer.settings import NullFit
 from survey.table import Table
 
 _LEAST_SD_RAD = math.radians(0.1)  # Cables are laid no more exactly than this allows.
-_SCATTERED_RAD = math.radians(12)
+_VAGUEST_RAD = math.radians(12)
+_GAP_RAD = math.radians(2)
 
 
 @dataclass(frozen=True)
@@ -26,15 +27,13 @@ class Null:
     balance_rad: float
     """The arctangent of the ratio."""
     sweep_sd_rad: float
+    is_scattered: bool = False
+    """Its brackets are too wide to be a null, or do not share one."""
 
     def sd_rad(self, fit: NullFit) -> float:
         """With the error of the currents' ratio, which no repeat averages away."""
         imbalance_rad = fit.balance_sd_percent / 200 * math.sin(2 * self.balance_rad)
         return math.hypot(self.sweep_sd_rad, imbalance_rad, _LEAST_SD_RAD)
-
-    @property
-    def is_scattered(self) -> bool:
-        return self.sweep_sd_rad > _SCATTERED_RAD
 
 
 def wrapped(angles_rad: FloatArray) -> FloatArray:
@@ -45,9 +44,10 @@ def wrapped(angles_rad: FloatArray) -> FloatArray:
 def read_nulls(table: Table) -> list[Null]:
     check_brackets(table)
     ends_rad = np.arctan([table.numbers("ratio_low"), table.numbers("ratio_high")])
-    widths_rad = (ends_rad[1] - ends_rad[0]) % math.pi  # It may pass through an infinite ratio.
-    # Ends of one sign in falling order were typed the wrong way round.
-    widths_rad -= math.pi * (widths_rad > math.pi / 2) * (ends_rad.prod(axis=0) > 0)
+    # Ends in falling order may lie either side of an infinite ratio, or be typed backwards.
+    widths_rad = ends_rad[1] - ends_rad[0]
+    is_swept = ~np.isnan(table.numbers("level_v"))
+    widths_rad += math.pi * (widths_rad < np.where(is_swept, 0, -math.pi / 2))
     middles_rad = ends_rad[0] + widths_rad / 2
     stated_rad = np.radians(table.numbers("noise_deg"))
     # With no noise stated, the null may be anywhere in its bracket.
@@ -62,19 +62,24 @@ def read_nulls(table: Table) -> list[Null]:
             names[first],
             Pair.of(rows[first]),
             float(table.numbers("frequency_hz")[first]),
-            *_pooled(middles_rad[groups.index == number], sds_rad[groups.index == number]),
+            *_pooled(*np.array([middles_rad, sds_rad, widths_rad])[:, groups.index == number]),
         )
         for number, first in enumerate(groups.first)
     ]
 
 
-def _pooled(middles_rad: FloatArray, sds_rad: FloatArray) -> tuple[float, float]:
-    """Return the mean of repeats and its sd, raised if they scatter more than they claim."""
+def _pooled(
+    middles_rad: FloatArray, sds_rad: FloatArray, widths_rad: FloatArray
+) -> tuple[float, float, bool]:
+    """Return the mean of repeats, its sd as their scatter allows, and whether they conflict."""
     weights, freedom = sds_rad**-2.0, len(sds_rad) - 1
     mean_rad = float(np.angle(weights @ np.exp(2j * middles_rad))) / 2
-    misfit = float(weights @ wrapped(middles_rad - mean_rad) ** 2)
+    misses_rad = np.abs(wrapped(middles_rad - mean_rad))
+    misfit = float(weights @ misses_rad**2)
     is_contradicted = freedom and special.chdtrc(freedom, misfit) < 0.05
-    return mean_rad, math.sqrt((misfit / freedom if is_contradicted else 1) / weights.sum())
+    sd_rad = math.sqrt((misfit / freedom if is_contradicted else 1) / weights.sum())
+    are_apart = bool((misses_rad > np.maximum(np.abs(widths_rad) / 2, _GAP_RAD)).any())
+    return mean_rad, sd_rad, are_apart or sd_rad > _VAGUEST_RAD
 
 
 def null_readings(nulls: Sequence[Null], fit: NullFit) -> Readings:

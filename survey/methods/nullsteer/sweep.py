@@ -15,6 +15,7 @@ IsSilent = Callable[[float, float], bool]
 _COARSE_RAD = math.pi / 6
 _FIRST_STRENGTH, _LEAST_STRENGTH = 1 / 8, 1 / 64
 _NARROW_RAD = math.radians(4)  # The balance of two amplifiers is no truer than such a bracket.
+_STEPS = 4
 _OUTSIDE = 2.4  # Half-widths from the middle, where the tone is sure to be heard.
 # Balances whose answers are known, in half-widths and in an order that cannot be guessed.
 _TRIALS = (_OUTSIDE, 0.0, 0.3, -_OUTSIDE, -0.3, _OUTSIDE, -_OUTSIDE, -_OUTSIDE, 0.0, 0.2)
@@ -47,7 +48,9 @@ class Bracket:
 
     @property
     def noise_rad(self) -> float:
-        return math.hypot(_EDGE_WANDER * self.half_width_rad, self.step_rad / math.sqrt(24))
+        # A bracket that came out narrower than was expected is no truer for that.
+        half_rad = max(self.half_width_rad, self.step_rad * 2**_STEPS / _OUTSIDE)
+        return math.hypot(_EDGE_WANDER * half_rad, self.step_rad / math.sqrt(24))
 
 
 def brackets(is_silent: IsSilent, count: int) -> Iterator[Bracket]:
@@ -55,7 +58,7 @@ def brackets(is_silent: IsSilent, count: int) -> Iterator[Bracket]:
     found = _narrowed(is_silent, _first_bracket(is_silent))
     _test_answers(is_silent, found)
     for _ in range(count):
-        yield (found := _again(is_silent, found))
+        yield _again(is_silent, found)
 
 
 def _first_bracket(is_silent: IsSilent) -> Bracket:
@@ -101,21 +104,25 @@ def _edge(is_silent: IsSilent, inside: float, stride: float, strength: float, st
 
 
 def _narrowed(is_silent: IsSilent, found: Bracket) -> Bracket:
-    """Double the strength while there is room to spare: a silence barely open has vague edges."""
+    """Find a strength that could double, since a silence that is barely open has vague edges."""
     middle_rad, half_rad, strength = found.middle_rad, found.half_width_rad, found.strength
     while 2 * strength <= 1 and half_rad > _NARROW_RAD:
         if not is_silent(middle_rad, min(4 * strength, 1.0)):
             break
         strength, half_rad = 2 * strength, math.asin(math.sin(half_rad) / 2)
+    is_untried = strength == found.strength and 2 * strength <= 1 and half_rad < _COARSE_RAD
+    if is_untried and not is_silent(middle_rad, 2 * strength):
+        strength, half_rad = strength / 2, _COARSE_RAD
     return _again(is_silent, Bracket(middle_rad - half_rad, middle_rad + half_rad, strength))
 
 
 def _again(is_silent: IsSilent, found: Bracket) -> Bracket:
     stride = min(_OUTSIDE * found.half_width_rad, math.pi / 2)
     low_rad, high_rad = (
-        _edge(is_silent, found.middle_rad, side * stride, found.strength, 4) for side in (-1, 1)
+        _edge(is_silent, found.middle_rad, side * stride, found.strength, _STEPS)
+        for side in (-1, 1)
     )
-    return Bracket(low_rad, high_rad, found.strength, stride / 16)
+    return Bracket(low_rad, high_rad, found.strength, stride / 2**_STEPS)
 
 
 def _test_answers(is_silent: IsSilent, found: Bracket) -> None:
