@@ -67,15 +67,14 @@ def _target_rows(target: Target, scene: Scene) -> Lines:
 
 def _remarks(result: Result, scene: Scene) -> Lines:
     remarks = []
-    if not result.detected:
+    if result.headline:
+        remarks.append(line((result.headline, "strong")))
+    elif not result.detected:
         remarks.append(line((f"No {scene.survey.file.method.target_noun} detected.", "strong")))
     if result.suspect_stations:
         remarks.append(line((f"Suspect: {', '.join(result.suspect_stations)}", "warn")))
-    findings = [line(text) for text in result.findings]
-    warnings = [line((f"! {text}", "warn")) for text in result.warnings]
-    # A method with no target, such as one that measures the rock, answers in its findings.
-    is_findings_first = result.detected and not result.targets
-    return remarks + (findings + warnings if is_findings_first else warnings + findings)
+    remarks += [line((f"! {text}", "warn")) for text in result.warnings]
+    return remarks + [line(text) for text in result.findings]
 
 
 def result_lines(scene: Scene, width: int) -> Lines:

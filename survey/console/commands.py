@@ -59,7 +59,7 @@ class Commands:
     def take_advice(self) -> None:
         def take() -> None:
             if not self._survey.take_advice():
-                raise InputError("The advice is stale. Wait for the fit, then press g again.")
+                raise InputError("The advice is stale. Let the fit catch up, then press g again.")
 
         advice = self._scene.advice
         if not self._scene.is_stale and (not advice or advice.accuracy_reached or not advice.steps):

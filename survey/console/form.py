@@ -59,6 +59,9 @@ class _OrderedInput(Input):
         self.cursor_blink = False
         self._own_keys = own_keys
 
+    def on_hide(self, event: events.Hide) -> None:
+        event.prevent_default()  # News of the last form's closing would take the next one's focus.
+
     async def on_key(self, event: events.Key) -> None:
         if act := self._own_keys.get(event.key):
             event.stop().prevent_default()

@@ -23,6 +23,7 @@ _TAG_WIDTH = 12
 _ORDER_ROWS, _MOST_ORDER_ROWS = 2, 5
 _REMARK_S = 12.0
 _FLASH_S = 0.6
+_BRIEF_S = 0.3
 
 Order = tuple[str, str, Text]
 """A word for the state of things, its ink, and what the operator is to do."""
@@ -61,9 +62,10 @@ def alarm(scene: Scene, width: int, _: int) -> Lines:
 def orders(scene: Scene, width: int, _: int) -> Lines:
     word, ink, text = _order(scene)
     room = width - _TAG_WIDTH - 1
-    lines = wrapped(text, room, _MOST_ORDER_ROWS)
+    # While measuring, the second row is kept for the waits, so that the screen stays still.
+    lines = wrapped(text, room, 1 if word == "MEASURING" else _MOST_ORDER_ROWS)
     if (wait := _wait(scene)) and len(lines) < _MOST_ORDER_ROWS:
-        lines.append(wait)
+        lines.append(fitted(wait, room))
     lines += [line()] * (_ORDER_ROWS - len(lines))
     tags = [line((f"{word:^{_TAG_WIDTH}}", ink)), line((f"{_modes(scene):^{_TAG_WIDTH}}", "warn"))]
     return _tagged(tags, lines) + _guidance(scene, room)
@@ -133,18 +135,21 @@ def _order_at_work(scene: Scene) -> Order:
         return "GO TO", "good-tag", text.append("\n").append_text(line(detail))
     if scene.ledger.next is None and scene.survey.follows_guidance:
         return "THINKING", "chosen", line("The fit is choosing what to measure next.")
-    pausing = " It will pause when this is saved." if scene.survey.controls.paused else ""
-    text = line((f"{step.name}: ", "strong"), f"{_place(scene, step)}.{pausing}")
-    return "MEASURING", "chosen", text
+    doing = (
+        "it will pause once this is saved" if scene.survey.controls.paused else _place(scene, step)
+    )
+    return "MEASURING", "chosen", line((f"{step.name}: ", "strong"), doing)
 
 
 def _wait(scene: Scene) -> Text | None:
     wait, left_s = scene.state.wait, scene.state.wait_ends_s - time.monotonic()
-    if wait is None or left_s < -0.5 or scene.phase in ("stopped", "waiting"):
+    if wait is None or left_s < -_BRIEF_S or scene.phase in ("stopped", "waiting"):
         return None
+    if wait.duration_s < _BRIEF_S:
+        return line((wait.reason, "faint"))
     left_s = min(max(left_s, 0.0), wait.duration_s)
-    share = 1 - left_s / wait.duration_s if wait.duration_s > 0 else 1.0
-    return line(bar(share, 10), f" {wait.reason}: {left_s:.1f} s of {wait.duration_s:.1f} s left")
+    times = f" {left_s:.1f} s left of {wait.duration_s:.1f} s: {wait.reason}"
+    return line(bar(1 - left_s / wait.duration_s, 10), times)
 
 
 def _guidance(scene: Scene, room: int) -> Lines:

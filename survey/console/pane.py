@@ -43,7 +43,7 @@ class Pane(Widget):
     """Shows what a function draws, and repaints only when that has changed."""
 
     app: FieldApp[object]
-    DEFAULT_CSS = "Pane { width: 1fr; height: auto; } Pane.filling { height: 1fr; }"
+    DEFAULT_CSS = "Pane { width: 1fr; height: 0; } Pane.filling { height: 1fr; }"
 
     def __init__(self, draw: Draw, *, is_filling: bool = False) -> None:
         """A pane takes the rows that it draws, unless it fills those that others leave."""
@@ -60,16 +60,16 @@ class Pane(Widget):
             self._room = self.size
         lines = self._draw(self._room.width or self.app.size.width, self._room.height)
         if lines != self._lines:
-            resizes = not self._is_filling and len(lines) != len(self._lines)
             self._lines = lines
-            self.refresh(layout=resizes)
+            if not self._is_filling:  # Textual's own `auto` can keep a height that has gone stale.
+                self.styles.height = len(lines)
+            self.refresh()
+
+    def on_mount(self) -> None:
+        self.redraw()
 
     def on_resize(self) -> None:
         self.redraw()
-
-    def get_content_height(self, container: Size, viewport: Size, width: int) -> int:
-        self._lines = self._draw(width, 0)
-        return len(self._lines)
 
     def render_line(self, y: int) -> Strip:
         segments = self._lines[y].render(self.app.look.console) if y < len(self._lines) else ()

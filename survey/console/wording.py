@@ -126,12 +126,14 @@ def column_title(column: str, units: Units) -> str:
 
 
 def place_text(place: Row, columns: Sequence[str], units: Units) -> str:
-    parts = []
+    """Join the columns that begin alike, as in "tx hole A depth 20 m"."""
+    parts: dict[str, str] = {}
     for column in columns:
         if shown := cell_text(place.get(column), column, units):
             shown = shown if isinstance(place[column], str) else with_unit(shown, column, units)
-            parts.append(f"{label(column).lower()} {shown}")
-    return ", ".join(parts)
+            first, *rest = label(column).lower().split()
+            parts[first] = " ".join([parts.get(first, first), *rest, shown])
+    return ", ".join(parts.values())
 
 
 def distance_text(distance_m: float, units: Units) -> str:

@@ -16,7 +16,7 @@ def assert_points_at_the_truth(operator, within_m):
 
 async def test_a_beacon_survey_with_an_unplugged_lock_in_and_a_resume(tmp_path):
     grid = {"plan__grid__rows": 3, "plan__grid__columns": 3, "plan__grid__spacing_m": 110}
-    file = quick_beacon(guidance__accuracy_m=0.5, **grid)
+    file = quick_beacon(guidance__accuracy_m=0.5, guidance__max_stations=2, **grid)
     database = tmp_path / "survey.sqlite"
     async with console(file, database) as operator:
         await operator.sees("SIMULATED", "READY", "0/9")
@@ -53,11 +53,13 @@ async def test_a_beacon_survey_with_an_unplugged_lock_in_and_a_resume(tmp_path):
         await operator.sees("9/10", "GO TO")
         await operator.measure(operator.survey.logbook.next_step().name)
         await operator.sees("COMPLETE", "10/10")
+        await operator.press("o", "f")
+        await operator.sees("COMPLETE", "auto+follow", "11/11")
         await operator.press("q")
         assert operator.app.return_code == 0
 
     counts = Counter(open_dataset(database).usable.text("station"))
-    assert len(counts) == 10
+    assert len(counts) == 11
     assert set(counts.values()) == {3}
 
 
@@ -69,7 +71,7 @@ async def test_a_crosshole_survey_with_an_unplugged_winch_and_a_resume(tmp_path)
     file = quick_crosshole({"plan.views": views, "plan.step_m": 0.5})
     database = tmp_path / "survey.sqlite"
     async with console(file, database) as operator:
-        await operator.sees("READY", "0/50", "tx depth 21")
+        await operator.sees("READY", "0/50", "tx hole A depth 21")
         await operator.pilot.press("m")
         await operator.until(lambda: operator.app.desk.ledger.done >= 3)
         operator.survey.bench.servers["rx_winch"].unplug()
