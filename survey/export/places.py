@@ -74,6 +74,7 @@ def places_of(dataset: Dataset, result: Result) -> Places:
     grid = survey_grid(dataset)
     units: Units = dataset.settings.units if grid is None else "ft" if grid.is_in_feet else "m"
     remarks = [] if result.detected else [f"No {dataset.method.target_noun} was detected."]
+    remarks += [result.headline] if result.headline else []
     if "simulated" in dataset.raw:
         remarks.insert(0, "The readings are simulated, not measured.")
     title = dataset.settings.name or dataset.path.stem

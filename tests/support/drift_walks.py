@@ -65,6 +65,10 @@ def rectangular_tunnel(distance_m, frequency_hz, size_m, permittivity, tx_m, rx_
 
 
 def rectangular_loss_db_km(frequency_hz, size_m, permittivity):
-    """The lowest mode's, by Emslie, Lagace and Strong (1975)."""
-    walls = (size_m[0] ** -3 + permittivity * size_m[1] ** -3) / np.sqrt(permittivity - 1)
-    return 4343 * (299792458 / frequency_hz) ** 2 * walls
+    """The rate at which that sum falls far away, by Poisson's summation formula.
+
+    To first order it is the lowest mode's, of Emslie, Lagace and Strong (1975).
+    """
+    k, size_m = 2 * np.pi * frequency_hz / 299792458, np.asarray(size_m)
+    walls = np.array([1, permittivity]) / np.sqrt(permittivity - 1)
+    return float(8686 * np.sum(np.pi**2 / (2j * k * size_m**2 + 8 * walls * size_m)).real)

@@ -9,13 +9,17 @@ from numpy.typing import NDArray
 
 from models.arrays import BoolArray, FloatArray
 from survey.methods.drift.floor import Floor, find_floor
-from survey.methods.drift.guide import near_zone_m, spreading_db
+from survey.methods.drift.guide import near_field_db, near_zone_m, spreading_db
 from survey.methods.drift.settings import DriftSettings
 from survey.methods.drift.trend import DRAWS, Profile, Trend
 from survey.table import Table
 
 LEAST_STATIONS = 8
-_CHANCE_OF_NO_FALL = 0.001
+_DOUBT = 0.001
+_DOUBT_CLEAR_OF_NOISE = 0.01
+"""How likely it may still be that the level does not fall, when a loss is claimed."""
+DISTANCE_ERROR = 0.01
+"""Of a wheel or a tape, as a fraction. No scatter would show it."""
 _BREAK_LOG_ODDS = math.log(30)
 # Fades are far deeper than peaks are high, so more is allowed below the trend.
 _SUSPECT_SDS = (-6.5, 4.5)
@@ -30,6 +34,12 @@ class Break:
     distance_m: float
     step_db: float
     attenuations_db_km: tuple[float, float]
+
+    @property
+    def matters(self) -> bool:
+        """Very calm readings can prove a change too slight to go looking for."""
+        low, high = sorted(self.attenuations_db_km)
+        return abs(self.step_db) > 3 or low < 0.8 * high
 
 
 @dataclass(frozen=True)
@@ -52,7 +62,8 @@ class Carrier:
 
     @property
     def is_falling(self) -> bool:
-        return self.trend is not None and (self.trend.loss_db_m <= 0).mean() < _CHANCE_OF_NO_FALL
+        doubt = _DOUBT_CLEAR_OF_NOISE if math.isfinite(self.floor.power_db) else _DOUBT
+        return self.trend is not None and bool((self.trend.loss_db_m <= 0).mean() < doubt)
 
     @property
     def station_count(self) -> int:
@@ -67,11 +78,7 @@ class Carrier:
         if self.trend is None or not self.is_falling or not self.is_ratio:
             return None
         link, trend = settings.link, self.trend
-        if (
-            np.median(trend.at(self.distance_m[self.used][-1:]))
-            > max(link.survey_gain_db, 0)
-            + (spreading_db(settings.guide, self.distance_m[self.used][-1:])[0])
-        ):
+        if np.median(self.level_db[self.used]) > max(link.survey_gain_db, 0):
             return None  # More arrives than was sent, so the two levels are not on one scale.
         spare_db = trend.level_db - link.weakest_db - reserve_db
         spare_db -= trend.scatter_db * _fade_depths(link.reliability)
@@ -111,8 +118,19 @@ def fit_carrier(frequency_hz: float, table: Table, settings: DriftSettings) -> C
         return carrier
     suspect = np.zeros_like(used)
     suspect[used], tamed_db = _tame(distance_m[used], (level_db + spread_db)[used])
-    trend, change = _trend_and_break(distance_m[used], tamed_db)
+    rough_db_m = -float(np.polyfit(distance_m[used], tamed_db, 1)[0])
+    near_db = near_field_db(settings.guide, distance_m[used], frequency_hz, rough_db_m)
+    trend, change = _trend_and_break(distance_m[used], tamed_db - near_db)
+    trend = _with_hidden_errors(trend, float(np.polyfit(distance_m[used], near_db, 1)[0]))
     return replace(carrier, suspect=suspect, trend=trend, change=change)
+
+
+def _with_hidden_errors(trend: Trend, near_field_db_m: float) -> Trend:
+    """Allow for the scale of the distances, and for half of the near field's correction."""
+    normal = np.random.default_rng(2).standard_normal((2, DRAWS // 2))
+    scale, near = np.hstack([normal, -normal])
+    loss_db_m = trend.loss_db_m * (1 + DISTANCE_ERROR * scale) + near * near_field_db_m / 2
+    return replace(trend, loss_db_m=loss_db_m)
 
 
 def _stated_noise_db(noise_db: FloatArray, level_db: FloatArray) -> float:

@@ -50,7 +50,7 @@ def locate(table: Table, settings: DriftSettings) -> Result:
         suspect_stations=list(dict.fromkeys(suspects)),
         warnings=[
             *warnings,
-            *remarks.range_warnings(ranked, settings),
+            *remarks.range_warnings(ranked, best, settings),
             *remarks.wall_warnings(wall, falling, settings),
         ],
         findings=[

@@ -4,12 +4,13 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
+from scipy.special import kve
 
 from models.arrays import FloatArray
-from models.constants import SPEED_OF_LIGHT_M_S
+from models.constants import DB_PER_NEPER, SPEED_OF_LIGHT_M_S
 from models.errors import ModelError
 from models.guided.circular_tunnel import circular_tunnel_modes
-from models.guided.mode import Mode
+from models.guided.mode import Mode, air_wavenumber_per_m
 from models.guided.seam import Seam, seam_mode
 from models.guided.seam_cable import Cable, cable_mode
 from survey.methods.drift.settings import Guide
@@ -57,6 +58,22 @@ def lowest_mode(
 def spreading_db(guide: Guide, distance_m: FloatArray) -> FloatArray:
     """Return the loss, beyond that at 1 m, of a wave that spreads in rings through a seam."""
     return 10 * np.log10(distance_m) if guide.kind == "seam" else np.zeros_like(distance_m)
+
+
+def near_field_db(
+    guide: Guide, distance_m: FloatArray, frequency_hz: float, loss_db_m: float
+) -> FloatArray:
+    """Return how far a loop's field in a seam stands above its form at long range.
+
+    It is small beyond the near zone, so a rough phase constant will do.
+    """
+    if guide.kind != "seam":
+        return np.zeros_like(distance_m)
+    alpha = max(loss_db_m, 0) / DB_PER_NEPER
+    in_coal = air_wavenumber_per_m(frequency_hz) * math.sqrt(guide.coal_relative_permittivity)
+    path = complex(alpha, math.hypot(alpha, in_coal)) * distance_m
+    ratio = (kve(0, path) + kve(1, path) / path) * np.sqrt(2 * path / np.pi)
+    return np.asarray(20 * np.log10(np.abs(ratio)))
 
 
 def near_zone_m(guide: Guide, frequency_hz: float) -> float:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from survey.methods.drift.carrier import LEAST_STATIONS, Carrier, summary
+from survey.methods.drift.carrier import DISTANCE_ERROR, LEAST_STATIONS, Carrier, summary
 from survey.methods.drift.settings import DriftSettings
 from survey.methods.drift.wall import Constant, Wall, held_constant
 from survey.methods.drift.wording import figures, frequency, length, lengths
@@ -19,8 +19,12 @@ _FAR_BEYOND = 1.25
 
 
 def headline(best: Values, settings: DriftSettings) -> str:
-    reach = f", and the range is {length(best['range_m'], settings)}" if "range_m" in best else ""
-    return f"At {best['name']} the loss is {figures(best['attenuation_db_km'])} dB/km{reach}."
+    low, high = map(figures, best["attenuation_db_km_ci95"])
+    text = f"At {best['name']} the loss is {low} to {high} dB/km"
+    if "range_m" not in best:
+        return f"{text}."
+    low_m, high_m = best["range_m_ci95"]
+    return f"{text}, and the radios reach {lengths(low_m, high_m, settings)}."
 
 
 def carrier_findings(ranked: Sequence[Values], settings: DriftSettings) -> Iterator[str]:
@@ -48,23 +52,19 @@ def carrier_warnings(carrier: Carrier, settings: DriftSettings) -> Iterator[str]
         yield f"{at} {_too_few(carrier, settings)}"
     elif not carrier.is_falling:
         most = figures(max(summary(carrier.attenuations_db_km)[2], 0), 2)
+        other = "leakage" if math.isfinite(floor.power_db) else "noise or leakage"
         yield (
-            f"{at} the level does not clearly fall with distance. Either it is noise or leakage, "
+            f"{at} the level does not clearly fall with distance. Either it is {other}, "
             f"or the loss is under {most} dB/km. See that it drops with the transmitting antenna "
             "unplugged, then walk farther."
         )
-    if change := carrier.change:
+    if (change := carrier.change) and change.matters:
         before, after = (figures(each, 2) for each in change.attenuations_db_km)
         yield (
             f"{at} the loss is not uniform: near {length(change.distance_m, settings)} the level "
             f"{'drops' if change.step_db > 0 else 'rises'} by {abs(change.step_db):.0f} dB, with "
             f"{before} dB/km before and {after} after. The intervals are widened. Look for a bend, "
             "a junction or a change of size, and fit one side with start_m or stop_m under [fit]."
-        )
-    if carrier.is_falling and carrier.is_ratio and carrier.ranges_m(settings) is None:
-        yield (
-            f"{at} more seems to arrive than was sent. Put sent_db on the scale of magnitude_db, "
-            "and give the amplifiers' gain as survey_gain_db under [link]."
         )
 
 
@@ -85,11 +85,16 @@ def _too_few(carrier: Carrier, settings: DriftSettings) -> str:
     )
 
 
-def range_warnings(ranked: Sequence[Values], settings: DriftSettings) -> Iterator[str]:
+def range_warnings(
+    ranked: Sequence[Values], best: Carrier, settings: DriftSettings
+) -> Iterator[str]:
     if "range_m" not in ranked[0]:
         yield (
-            "No range is given without the transmitter's level. Add a sent_db column, or sent_db "
-            "under [fit], on the same scale as magnitude_db."
+            "No range is given, since more seems to arrive than was sent. Put sent_db on the scale "
+            "of magnitude_db, and give any amplifiers' gain as survey_gain_db under [link]."
+            if best.is_ratio
+            else "No range is given without the transmitter's level. Add a sent_db column, or "
+            "sent_db under [fit], on the same scale as magnitude_db."
         )
     for each in ranked:
         if each.get("range_m", 0) > _FAR_BEYOND * each["fitted_to_m"]:
@@ -168,7 +173,8 @@ def assumptions(best: Values, wall: Wall | None, settings: DriftSettings) -> Ite
     spreading = ", and spreads in rings through the seam" if guide.kind == "seam" else ""
     yield (
         f"The wave loses the same number of decibels in each metre{spreading}. Readings near the "
-        "transmitter or near the noise are not fitted."
+        "transmitter or near the noise are not fitted. Distances are right to "
+        f"{DISTANCE_ERROR:.0%}."
     )
     if "range_m" in best:
         yield (

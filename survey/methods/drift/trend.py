@@ -26,10 +26,6 @@ class Trend:
     loss_db_m: FloatArray
     scatter_db: FloatArray
 
-    def at(self, distance_m: FloatArray) -> FloatArray:
-        """Return the levels, one row a draw."""
-        return self.level_db[:, None] - self.loss_db_m[:, None] * distance_m
-
     def middle_db(self, distance_m: FloatArray) -> FloatArray:
         return np.asarray(np.median(self.level_db) - np.median(self.loss_db_m) * distance_m)
 

@@ -1,7 +1,5 @@
 """Distances, frequencies and intervals as a drift survey's sentences show them."""
 
-import math
-
 from survey.methods.drift.settings import DriftSettings
 from survey.units import from_metres
 
@@ -15,8 +13,6 @@ def length(length_m: float, settings: DriftSettings) -> str:
 
 
 def lengths(low_m: float, high_m: float, settings: DriftSettings) -> str:
-    if not math.isfinite(high_m):
-        return f"{length(low_m, settings)} or more"
     return f"{figures(from_metres(low_m, settings.units))} to {length(high_m, settings)}"
 
 
