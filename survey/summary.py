@@ -14,7 +14,7 @@ _AXES = ("x (east)", "y (north)", "z (up)")
 
 def one_line(result: Result, units: Units) -> str:
     if result.headline:
-        return result.headline
+        return result.headline.removesuffix(".")
     if not result.targets:
         return "a signal, with no position" if result.detected else "nothing detected yet"
     text = "; ".join(position_text(target, units) for target in result.targets)

@@ -29,6 +29,7 @@ _STEPS = (500, 200, 100, 50, 20, 10, 5, 2, 1)
 """Marks that are easy to set out, in the survey's units."""
 _FEWEST_STATIONS = 25
 _MOST_STATIONS = 400
+_NEAR_THE_LEAST = 1.2
 _REACH_IN_ERRORS = 2.6
 """How far a 95% interval reaches: over 1.96, since the fading's nature is fitted too."""
 _SETTLING_TIME_CONSTANTS = 10
@@ -37,7 +38,12 @@ _SETTLING_TIME_CONSTANTS = 10
 def design(settings: DriftSettings) -> Design:
     trials = _paths_in_band(settings)
     ranges_m = np.array([path.range_m() for path in trials])
-    best = trials[int(ranges_m.argmax())]
+    best = max(trials, key=lambda path: (path.range_m(), _clear_to_m(path, settings)))
+    if _clear_to_m(best, settings) <= near_zone_m(settings.guide, best.frequency_hz):
+        raise InputError(
+            f"At {frequency(best.frequency_hz)} the signal would be lost in the noise before it "
+            "could be fitted. Raise level_v under [radio], or check gain_db under [simulation]."
+        )
     frequencies_hz = sorted({best.frequency_hz, *(settings.plan.frequencies_hz or ())})
     paths = [
         best if hz == best.frequency_hz else SimulatedPath(settings, hz) for hz in frequencies_hz
@@ -146,21 +152,27 @@ def _walk(
     planned_m = max(given.start_m, given.stop_m) if given.stop_m else math.inf
     end_m = min(settings.guide.length_m or planned_m, _clear_to_m(best, settings))
     steps_m = [to_metres(step, settings.units) for step in _STEPS]
-    finest_m = next((m for m in reversed(steps_m) if end_m / m <= _MOST_STATIONS), steps_m[0])
+    steps_m = [m for m in steps_m if end_m / m <= _MOST_STATIONS] or steps_m[:1]
+    walks_m = [_marks_m(step_m, end_m) for step_m in steps_m]
     wanted_db_km = settings.design.accuracy * best.mode.attenuation_db_km / _REACH_IN_ERRORS
-    for step_m in steps_m:
-        stations = min(max(int(end_m / step_m + 1e-6), 1), _MOST_STATIONS)
-        along_m: FloatArray = np.linspace(step_m, stations * step_m, stations)
+    # Closer marks do not average shadowing away, so near the least error they are wasted.
+    wanted_db_km = max(wanted_db_km, _NEAR_THE_LEAST * _error_db_km(best, walks_m[-1], settings))
+
+    def is_enough(along_m: FloatArray) -> bool:
         counts = [len(_fitted_m(path, along_m, settings)) for path in paths]
-        is_enough = counts[paths.index(best)] >= _FEWEST_STATIONS and all(
-            count >= 2 * LEAST_STATIONS for count in counts if count
+        return (
+            counts[paths.index(best)] >= _FEWEST_STATIONS
+            and all(count >= 2 * LEAST_STATIONS for count in counts if count)
+            and _error_db_km(best, along_m, settings) <= wanted_db_km
         )
-        if step_m <= finest_m or (
-            is_enough and _error_db_km(best, along_m, settings) <= wanted_db_km
-        ):
-            break
-    step_m = round(step_m, 6)
-    return {"start_m": step_m, "stop_m": round(float(along_m[-1]), 6), "step_m": step_m}
+
+    step_m, stop_m = next(filter(is_enough, walks_m), walks_m[-1])[[0, -1]].round(6).tolist()
+    return {"start_m": step_m, "stop_m": stop_m, "step_m": step_m}
+
+
+def _marks_m(step_m: float, end_m: float) -> FloatArray:
+    stations = min(max(int(end_m / step_m + 1e-6), 1), _MOST_STATIONS)
+    return np.linspace(step_m, stations * step_m, stations)
 
 
 def _forecast(path: SimulatedPath, along_m: FloatArray, settings: DriftSettings) -> dict[str, Any]:

@@ -79,4 +79,4 @@ def _between_m(carrier: Carrier) -> FloatArray:
 def _steps(distances_m: FloatArray, settings: DriftSettings) -> list[Step]:
     end_m = settings.guide.length_m or math.inf
     reachable_m = distances_m[distances_m <= end_m].tolist()
-    return [plan.step_at(plan.station_name(m, settings), m, settings) for m in reachable_m]
+    return [plan.step_at(plan.station_name(m, settings.units), m, settings) for m in reachable_m]

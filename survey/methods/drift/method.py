@@ -46,13 +46,16 @@ class Drift(Method[DriftSettings]):
 
         return DriftSite(settings, clock)
 
-    def calibrate(self, table: Table, settings: DriftSettings) -> Table:
+    def named(self, table: Table) -> Table:
         names = table.text("station").copy()
-        if (blank := names == "").any():
-            distances_m = table.numbers("distance_m")[blank].tolist()
-            names[blank] = [plan.station_name(each_m, settings) for each_m in distances_m]
-            table = table.with_columns(station=names)
-        return with_signed_phase(table, settings)
+        blank = names == ""
+        names[blank] = [
+            plan.station_name(m, "m") for m in table.numbers("distance_m")[blank].tolist()
+        ]
+        return table.with_columns(station=names) if blank.any() else table
+
+    def calibrate(self, table: Table, settings: DriftSettings) -> Table:
+        return with_signed_phase(self.named(table), settings)
 
     def locate(self, table: Table, settings: DriftSettings) -> Result:
         from survey.methods.drift.estimator import locate

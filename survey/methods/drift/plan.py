@@ -10,7 +10,7 @@ from survey.methods.drift.settings import DriftSettings
 from survey.rig import Step
 from survey.settings import MAX_STATIONS
 from survey.table import Row
-from survey.units import from_metres
+from survey.units import Units, from_metres
 
 
 def frequencies_hz(settings: DriftSettings) -> list[float]:
@@ -38,7 +38,7 @@ def plan(settings: DriftSettings) -> list[Step]:
     along_m = distances_m(settings)
     _check_reach(float(along_m.max()), settings)
     pairs = zip(along_m.tolist(), points_m(along_m, settings).tolist(), strict=True)
-    steps = [_step(station_name(at_m, settings), at_m, point_m) for at_m, point_m in pairs]
+    steps = [_step(station_name(at_m, settings.units), at_m, point_m) for at_m, point_m in pairs]
     if len({step.name for step in steps}) < len(steps):
         raise InputError("The stations are under a millimetre apart. Under [plan], raise step_m.")
     return steps
@@ -49,8 +49,8 @@ def step_at(name: str, distance_m: float, settings: DriftSettings) -> Step:
     return _step(name, distance_m, points_m(np.array([distance_m]), settings)[0].tolist())
 
 
-def station_name(distance_m: float, settings: DriftSettings) -> str:
-    return f"{round(from_metres(distance_m, settings.units), 3):.10g}{settings.units}"
+def station_name(distance_m: float, units: Units) -> str:
+    return f"{round(from_metres(distance_m, units), 3):.10g}{units}"
 
 
 def points_m(along_m: FloatArray, settings: DriftSettings) -> FloatArray:
@@ -77,6 +77,6 @@ def _check_reach(distance_m: float, settings: DriftSettings) -> None:
         raise InputError("A station must be away from the transmitter. Give a distance above zero.")
     if distance_m > (settings.guide.length_m or math.inf) + 1e-6:
         raise InputError(
-            f"A station at {station_name(distance_m, settings)} is beyond the end of the "
+            f"A station at {station_name(distance_m, settings.units)} is beyond the end of the "
             f"{settings.guide.kind}. Bring it nearer, or correct length_m under [guide]."
         )

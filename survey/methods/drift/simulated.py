@@ -62,7 +62,7 @@ class SimulatedPath:
 
     def distance_to_m(self, level_db: float) -> float:
         """Return where the mean level falls to this one."""
-        return float(np.interp(-level_db, -self.mean_db(_DISTANCES_M), _DISTANCES_M))
+        return float(np.interp(-level_db, -self.mean_db(_DISTANCES_M), _DISTANCES_M, left=0))
 
     def share_above(self, distance_m: FloatArray, level_db: float) -> FloatArray:
         """Return the share of places, round each distance, where the level is above this one."""
