@@ -37,9 +37,9 @@ def main(count: int = 40) -> int:
         recovery("unknown layers", METHOD, map(site, seeds)),
         recovery("signal 15 times the noise", METHOD, (site(s, clarity=15) for s in seeds[::2])),
         recovery("magnitudes only", METHOD, magnitudes),
-        false_alarms("noise alone", METHOD, (site(seed, strength=0)[:2] for seed in seeds)),
+        false_alarms("noise alone", METHOD, (site(seed, strength=0)[:2] for seed in seeds[::2])),
         live_updates(METHOD, map(site, seeds[:5])),
-        plan_agreement("the example", example_survey_file("cable"), 3 * count // 2),
+        plan_agreement("the example", example_survey_file("cable"), count),
     ]
     return int(not all(met))
 

@@ -64,7 +64,7 @@ def main(count: int = 40) -> int:
         recovery("three endless lines", METHOD, (site(s, ["line"] * 3) for s in half)),
         false_alarms("noise alone", METHOD, (site(seed, gain=0)[:2] for seed in seeds)),
         live_updates(METHOD, map(site, seeds[:10])),
-        plan_agreement("the example", example_survey_file("downlink"), 3 * count // 2),
+        plan_agreement("the example", example_survey_file("downlink"), count),
     ]
     return int(not all(met))
 

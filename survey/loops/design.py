@@ -16,6 +16,7 @@ from survey.fitting.ground import extent
 from survey.fitting.intervals import NORMAL_95
 from survey.fitting.pace import measuring_s, walk_m
 from survey.loops.design_plots import detection_curve, error_map, frequency_curve
+from survey.loops.design_words import on_effort, on_errors, on_stand_ins, rms_errors
 from survey.loops.place import known, planned_middle_m
 from survey.loops.plan import plan_stations
 from survey.loops.prospect import Prospect
@@ -56,7 +57,9 @@ def design(given: Prospect[Any], wording: Wording) -> Design:
     if settings.plan.grid or settings.plan.stations:
         steps = [*given.fixed_steps(), *plan_stations(settings.plan)]
         planned_m = np.array([step.position_m for step in steps])
-        values["as_written"] = _errors(given, planned_m[:: math.ceil(len(planned_m) / 2000)])
+        values["as_written"] = rms_errors(
+            given.errors_m(planned_m[:: math.ceil(len(planned_m) / 2000)])
+        )
     return Design(
         list(_findings(prospect, values, wording)),
         values,
@@ -168,11 +171,6 @@ def _link(prospect: Prospect[Any]) -> dict[str, float]:
     }
 
 
-def _errors(prospect: Prospect[Any], stations_m: FloatArray) -> dict[str, float]:
-    east_m, north_m, up_m = prospect.errors_m(stations_m).tolist()
-    return {"rms_error_across_m": math.hypot(east_m, north_m), "rms_error_depth_m": up_m}
-
-
 def _layout(prospect: Prospect[Any], grid: Grid | None) -> dict[str, float]:
     settings, steps = prospect.settings, list(prospect.fixed_steps())
     if grid:
@@ -182,7 +180,7 @@ def _layout(prospect: Prospect[Any], grid: Grid | None) -> dict[str, float]:
     return {
         "stations": len(stations_m),
         **({"spacing_m": grid.spacing_m} if grid else {}),
-        **_errors(prospect, stations_m),
+        **rms_errors(prospect.errors_m(stations_m)),
         "walk_m": walk_m(steps),
         "duration_s": len(steps) * station_s + walk_m(steps) / settings.guidance.walking_speed_m_s,
     }
@@ -196,12 +194,8 @@ def _power(prospect: Prospect[Any]) -> dict[str, float]:
 
 
 def _findings(prospect: Prospect[Any], values: dict[str, Any], wording: Wording) -> Iterator[str]:
-    def length(key: str, source: dict[str, Any] = values) -> str:
-        return wording.length(source[key])
-
-    def errors(source: dict[str, Any]) -> str:
-        across, depth = length("rms_error_across_m", source), length("rms_error_depth_m", source)
-        return f"RMS errors of {across} across and {depth} in depth"
+    def length(key: str) -> str:
+        return wording.length(values[key])
 
     sought, driven = prospect.words(values, wording)
     yield (
@@ -220,36 +214,20 @@ def _findings(prospect: Prospect[Any], values: dict[str, Any], wording: Wording)
     if prospect.has_grid:
         layout = f"A square of {values['stations'] - fixed} stations {length('spacing_m')} apart"
         layout += f", with the file's {fixed} sources," if fixed else ""
-    yield (
-        f"{layout} gives {errors(values)}, and 95% intervals within ±{length('worst_ci95_m')} "
-        "over the area."
-    )
-    if "as_written" in values:
-        yield f"The survey file as it stands would give {errors(values['as_written'])}."
+    yield from on_errors(layout, values, wording)
     yield (
         f"Such a {wording.noun} is detected nine times in ten down to "
         f"{length('detection_depth_m')}."
     )
-    yield (
-        f"{driven} needs {values['current_a']:.2g} A at {values['voltage_v']:.3g} V, or "
-        f"{values['power_w']:.3g} W; the battery lasts {values['battery_life_s'] / 3600:.1f} hours."
-    )
-    hours = values["duration_s"] / 3600
-    yield f"The survey takes {hours:.1f} hours and {length('walk_m')} of walking."
+    yield from on_effort(driven, values, wording)
 
 
 def _warnings(
     prospect: Prospect[Any], values: dict[str, Any], wanted_m: float, wording: Wording
 ) -> Iterator[str]:
     settings = prospect.settings
-    unknown = {
-        "target.depth_m": settings.target.depth_m.is_free and settings.target.z_m.is_free,
-        **dict.fromkeys(prospect.stand_ins(), True),
-        "ground.conductivity_s_m": settings.ground.conductivity_s_m.is_free,
-        "design.noise_a_m_rthz": settings.design.noise_a_m_rthz is None,
-    }
-    if keys := [key for key, is_unknown in unknown.items() if is_unknown]:
-        yield f"The simulated site's values stand in for {listed(keys)}. Give your site's."
+    noise = [] if settings.design.noise_a_m_rthz else ["design.noise_a_m_rthz"]
+    yield from on_stand_ins(settings.target, settings.ground, [*prospect.stand_ins(), *noise])
     if values["detection_depth_m"] < values["depth_m"]:
         yield f"The {wording.noun} may well go undetected. Use more current, or average for longer."
     elif values["worst_ci95_m"] > wanted_m:

@@ -28,12 +28,17 @@ class Place:
         surface: Surface,
         points_m: FloatArray,
         least_depth_m: float = 0.0,
+        usual: Surface | None = None,
     ) -> None:
-        """A target whose level is not given is sought no shallower than `least_depth_m`."""
+        """A target whose level is not given is sought no shallower than `least_depth_m`.
+
+        `usual` is the surface under all the points, if the one given was raised into a hill.
+        """
         self.surface, self.points_m = surface, points_m
         self.middle_m, self.aperture_m = extent(points_m)
         level_m = float(surface.point_m[2])
-        self.is_unstated = ground.elevation_m is None and level_m != 0
+        self._is_uneven = ground.elevation_m is None and level_m != 0
+        self.is_unstated = ground.elevation_m is None and bool((usual or surface).point_m[2])
         """Whether only the points say where the ground is."""
         self.datum_m = float(self.middle_m[2]) if self.is_unstated else ground.elevation_m or 0.0
         """The z from which a given depth is measured."""
@@ -61,11 +66,14 @@ class Place:
     def range_m(self, values: FloatArray) -> float:
         return math.sqrt(((self.points_m - values[:3]) ** 2).sum(axis=1).min())
 
+    def below_nearest_m(self, values: FloatArray) -> float:
+        nearest = np.hypot(*(self.points_m - values[:3])[:, :2].T).argmin()
+        return float(self.points_m[nearest, 2] - values[2])
+
     def describe(self, values: FloatArray, spread: FloatArray) -> dict[str, Any]:
         depth_m = self.surface.depth_m(values[:3]) + self.datum_m - float(self.surface.point_m[2])
-        if self.is_unstated:
-            nearest = np.hypot(*(self.points_m - values[:3])[:, :2].T).argmin()
-            depth_m = float(self.points_m[nearest, 2] - values[2])
+        if self._is_uneven:  # Nothing says where the ground is, but the crew stood on it.
+            depth_m = self.below_nearest_m(values)
         down = self.surface.axes[2] / self.surface.axes[2, 2]
         reach_m = math.sqrt(max(float(down @ spread[:3, :3] @ down), 0))
         return {"depth_m": depth_m, "depth_m_ci95": [max(depth_m - reach_m, 0), depth_m + reach_m]}
@@ -78,11 +86,16 @@ class Place:
         variance = float(gradient @ spread[which, which] @ gradient)
         return logarithmic("conductivity_s_m", mean_s_m, variance)
 
-    def line_normal(self) -> FloatArray | None:
-        """Return the level normal of the line near which the points lie, if they do."""
+    def line(self) -> tuple[FloatArray, float]:
+        """Return the level normal to the points' line, and their spread across it over along."""
         spread_m = (self.points_m - self.middle_m)[:, :2]
         variances, directions = np.linalg.eigh(spread_m.T @ spread_m)
-        return None if variances[0] > 0.09 * variances[1] else np.append(directions[:, 0], 0)
+        return np.append(directions[:, 0], 0), math.sqrt(abs(variances[0]) / (variances[1] or 1))
+
+    def line_normal(self) -> FloatArray | None:
+        """Return that normal if the points lie near the line."""
+        normal, breadth = self.line()
+        return None if breadth > 0.3 else normal
 
     def mirrored(self, values: FloatArray, normal: FloatArray) -> list[FloatArray]:
         """Return the values moved across that line, and farther from it."""

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from daq.errors import LinkError
-from daq.roles import Measurement, ReceiverSetup, Transmitter, TransmitterSetup
+from daq.roles import Measurement, PhaseLink, ReceiverSetup, Transmitter, TransmitterSetup
 from survey.errors import InputError
 from survey.loops.calibration import calibrate
 from survey.loops.response import volts_per_a_m, y_sign
@@ -45,6 +45,10 @@ class LoopRig(Rig):
         self._positioning = self._open_positioning()
         self._first_step = ""
         self._last_meters = Meters(())
+
+    @property
+    def phase_link(self) -> PhaseLink:
+        return self.receiver.phase_link
 
     def start(self) -> None:
         self.configure()
@@ -85,7 +89,7 @@ class LoopRig(Rig):
             cells["current_a"] = self.transmitter.current_a()
             if not self.transmitter.is_on():
                 raise LinkError(f"{self.transmitter.name} went off, as after a power cut.")
-        if self.receiver.phase_link == "survey":
+        if self.phase_link == "survey":
             # The reference loop may have moved since an earlier run.
             cells["phase_group"] = f"reference from {self._first_step}"
         self._last_meters = self._meters(measurements)
@@ -103,7 +107,7 @@ class LoopRig(Rig):
             "station": "Phases compare within each station.",
             "none": "With no reference loop phases do not compare, so magnitudes will be fitted.",
         }
-        checks.append(Check("phase", True, link[self.receiver.phase_link]))
+        checks.append(Check("phase", True, link[self.phase_link]))
         if self._positioning:
             row = readings[0].row
             fix = f"{row['fix_quality']}, ±{row['position_sd_m']:.2g} m"
@@ -140,7 +144,7 @@ class LoopRig(Rig):
                 "axis": loop.axis,
                 "frequency_hz": measured.frequency_hz,
                 "magnitude_v": abs(measured.value),
-                "raw_phase_deg": None if self.receiver.phase_link == "none" else phase_deg,
+                "raw_phase_deg": None if self.phase_link == "none" else phase_deg,
                 "noise_v": measured.noise,
             }
             readings.append(Reading(row, measured.flags, measured.settings))
@@ -153,7 +157,7 @@ class LoopRig(Rig):
                 measured.value.real, y_sign(loop, self.settings) * measured.value.imag
             )
             field_a_m = value_v / _response(loop, measured.frequency_hz)
-            has_phase = self.receiver.phase_link != "none"
+            has_phase = self.phase_link != "none"
             phase_deg = math.degrees(cmath.phase(field_a_m)) if has_phase else None
             clarity = abs(value_v) / measured.noise if measured.noise else None
             levels.append(

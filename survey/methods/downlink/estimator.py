@@ -14,7 +14,7 @@ from survey.methods.downlink.columns import COLUMNS
 from survey.methods.downlink.emitters import Emitters, read_emitters
 from survey.methods.downlink.model import DownlinkModel
 from survey.methods.downlink.settings import DownlinkSettings
-from survey.plots import Series
+from survey.plots import Plot, Series
 from survey.result import Result
 from survey.rig import Step
 from survey.table import Table
@@ -22,6 +22,7 @@ from survey.wires.source import drawn
 
 _LOUD = 4.0  # Standard deviations.
 _STRAINED = 0.03
+_LOOPS = {"East": "x loop", "North": "y loop", "Up": "z loop"}
 _NOT_LOCATED = {
     "too few": (
         f"There are too few readings to place the receiver. Read all three axes from "
@@ -95,6 +96,18 @@ class DownlinkLocator(Locator[DownlinkSettings]):
     def features(self, readings: Readings, result: Result) -> Sequence[Series]:
         sources = self._emitters.sources(readings.station_points_m)
         return [drawn("Wires", [source.outline_m() for source in sources])]
+
+    def plots(self, table: Table, result: Result) -> list[Plot]:
+        """The loops point wherever the receiver does."""
+
+        def renamed(series: Series) -> Series:
+            first, comma, rest = series.label.replace(" at ", ", ").partition(",")
+            return replace(series, label=_LOOPS.get(first, first) + comma + rest)
+
+        return [
+            replace(plot, series=[*map(renamed, plot.series)])
+            for plot in super().plots(table, result)
+        ]
 
     def advise(self, table: Table, result: Result, here: Step | None) -> Advice | None:
         has_loop = self.settings.transmitter.loop_radius_m is not None

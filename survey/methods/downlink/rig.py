@@ -1,8 +1,8 @@
 """Drives one surface wire at a time, and reads the buried loops."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
+from daq.roles import PhaseLink
 from survey.loops.rig import LoopRig
 from survey.methods.downlink.placing import need_portable_loop
 from survey.methods.downlink.settings import DownlinkSettings
@@ -16,6 +16,11 @@ class DownlinkRig(LoopRig):
 
     settings: DownlinkSettings
 
+    @property
+    def phase_link(self) -> PhaseLink:
+        """A reference loop beside the receiver hears each wire in a different phase."""
+        return "none" if self.receiver.phase_link == "none" else "station"
+
     def start(self) -> None:
         self.configure()
 
@@ -27,13 +32,7 @@ class DownlinkRig(LoopRig):
         self.field.crew.go_to(step)
         if self.transmitter:
             switch_on(self.transmitter, self.field.clock)
-        # A reference loop beside the receiver hears each wire in a different phase.
-        batch = Batch(
-            [
-                replace(each, row={**each.row, "phase_group": None})
-                for each in self.read_station(place)
-            ]
-        )
+        batch = Batch(self.read_station(place))
         yield from switch_off(self.transmitter, keeping=batch) if self.transmitter else [batch]
 
     def test_signal_path(self) -> Sequence[Check]:

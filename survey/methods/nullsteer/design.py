@@ -10,13 +10,14 @@ import numpy as np
 
 from models.arrays import FloatArray
 from survey.errors import InputError
-from survey.fitting.conclusions import Wording, listed
+from survey.fitting.conclusions import Wording
 from survey.fitting.forecast import position_sd_m
 from survey.fitting.ground import Surface
 from survey.fitting.intervals import NORMAL_95
 from survey.fitting.likelihood import Misfit
 from survey.loops.design import CONDUCTIVITY_MARGIN, FREQUENCIES_HZ
 from survey.loops.design_plots import detection_curve, error_map, frequency_curve
+from survey.loops.design_words import on_effort, on_errors, on_stand_ins, rms_errors
 from survey.loops.place import at_depth, expected_site
 from survey.method import Design
 from survey.methods.nullsteer.miner import Miner
@@ -148,7 +149,7 @@ def design(settings: NullsteerSettings) -> Design:
     detection, reach_m = detection_curve(prospect.depth_m, chance)
     values = {**_figures(prospect, pairs), "detection_depth_m": reach_m, "worst_ci95_m": worst_m}
     if written:
-        values["as_written"] = _errors(given, written)
+        values["as_written"] = rms_errors(given.errors_m(written))
     cables = drawn("Cables", [ends_m for pair in pairs for ends_m in pair.ends_m()])
     wording = Wording("nullsteer", "miner", settings.units)
     return Design(
@@ -183,11 +184,6 @@ def _worst_reach_m(
     return NORMAL_95 * max(float(position_sd_m(place.survey(pairs)).max()) for place in places)
 
 
-def _errors(prospect: _Prospect, pairs: Sequence[Pair]) -> dict[str, float]:
-    east_m, north_m, up_m = prospect.errors_m(pairs).tolist()
-    return {"rms_error_across_m": math.hypot(east_m, north_m), "rms_error_depth_m": up_m}
-
-
 def _figures(prospect: _Prospect, pairs: Sequence[Pair]) -> dict[str, Any]:
     settings, given, pair = prospect.settings, prospect.settings.design, pairs[0]
     miner, loudest_a_m, length_m = prospect.miner(), [], pair.length_m or 0.0
@@ -211,7 +207,7 @@ def _figures(prospect: _Prospect, pairs: Sequence[Pair]) -> dict[str, Any]:
         "pairs": len(pairs),
         "separation_m": pair.separation_m,
         "length_m": length_m,
-        **_errors(prospect, pairs),
+        **rms_errors(prospect.errors_m(pairs)),
         **power,
         "battery_life_s": given.battery_life_s(power["power_w"]),
         "questions": round(questions),
@@ -222,12 +218,8 @@ def _figures(prospect: _Prospect, pairs: Sequence[Pair]) -> dict[str, Any]:
 
 
 def _findings(values: dict[str, Any], wording: Wording) -> Iterator[str]:
-    def length(key: str, source: dict[str, Any] = values) -> str:
-        return wording.length(source[key])
-
-    def errors(source: dict[str, Any]) -> str:
-        across, depth = length("rms_error_across_m", source), length("rms_error_depth_m", source)
-        return f"RMS errors of {across} across and {depth} in depth"
+    def length(key: str) -> str:
+        return wording.length(values[key])
 
     yield (
         f"For a miner at {length('depth_m')} in rock of {values['conductivity_s_m']:.2g} S/m, the "
@@ -237,36 +229,19 @@ def _findings(values: dict[str, Any], wording: Wording) -> Iterator[str]:
         f"The weakest pair's tone reaches {values['loudest_field_a_m']:.2g} A/m, and the miner "
         f"hears {values['hearing_a_m']:.2g} A/m: a margin of {values['margin_db']:.0f} dB."
     )
-    yield (
-        f"{values['pairs']} pairs of cables, {length('length_m')} long and "
-        f"{length('separation_m')} apart, give {errors(values)}, and 95% intervals within "
-        f"±{length('worst_ci95_m')} over the area."
-    )
-    if "as_written" in values:
-        yield f"The survey file as it stands would give {errors(values['as_written'])}."
+    cables = f"cables, {length('length_m')} long and {length('separation_m')} apart,"
+    yield from on_errors(f"A layout of {values['pairs']} pairs of {cables}", values, wording)
     yield f"A sweep finds its null nine times in ten down to {length('detection_depth_m')}."
-    yield (
-        f"At full strength a cable needs {values['current_a']:.2g} A at "
-        f"{values['voltage_v']:.3g} V, or {values['power_w']:.3g} W; the battery lasts "
-        f"{values['battery_life_s'] / 3600:.1f} hours."
-    )
-    yield (
-        f"The survey takes {values['duration_s'] / 3600:.1f} hours and {length('walk_m')} of "
-        f"walking. The miner answers about {values['questions']} times, in "
-        f"{values['sweeping_s'] / 60:.0f} minutes."
-    )
+    yield from on_effort("At full strength a cable", values, wording)
+    minutes = values["sweeping_s"] / 60
+    yield f"The miner answers about {values['questions']} times, in {minutes:.0f} minutes."
 
 
 def _warnings(
     settings: NullsteerSettings, values: dict[str, Any], wording: Wording
 ) -> Iterator[str]:
-    unknown = {
-        "target.depth_m": settings.target.depth_m.is_free and settings.target.z_m.is_free,
-        "ground.conductivity_s_m": settings.ground.conductivity_s_m.is_free,
-        "design.hearing_a_m": settings.design.hearing_a_m is None,
-    }
-    if keys := [key for key, is_unknown in unknown.items() if is_unknown]:
-        yield f"The simulated site's values stand in for {listed(keys)}. Give your site's."
+    hearing = [] if settings.design.hearing_a_m else ["design.hearing_a_m"]
+    yield from on_stand_ins(settings.target, settings.ground, hearing)
     wanted_m = settings.guidance.accuracy_m
     if values["detection_depth_m"] < values["depth_m"]:
         yield "The miner may not hear the tone well enough to find a null. Drive more current."

@@ -71,7 +71,10 @@ def _towards_a_position(nulls: Sequence[Null], settings: NullsteerSettings, name
         for side in (0.5, -0.5)
     ]
     if not is_crossed(nulls):
-        pairs, reason = [replace(first, azimuth_deg=first.azimuth_deg + 90)], "cross the first null"
+        pairs, reason = (
+            [replace(first, azimuth_deg=(first.azimuth_deg + 90) % 180)],
+            "cross the first null",
+        )
     for pair in _reachable(pairs, nulls, settings):
         return _lay(pair, name, reason)
     return Advice(f"Lay another pair, where the ground allows, to {reason}.")
@@ -83,7 +86,7 @@ def _around(found: Estimate, settings: NullsteerSettings) -> list[Pair]:
     first, depth_m = model.nulls[0].pair, model.surface.depth_m(best.position_m)
     separation_m = float(f"{_SEPARATION * depth_m:.2g}")
     likes = [
-        replace(first, azimuth_deg=first.azimuth_deg + turn_deg, separation_m=separation_m)
+        replace(first, azimuth_deg=(first.azimuth_deg + turn_deg) % 180, separation_m=separation_m)
         for turn_deg in (0, 90)
     ]
     over_m, slope = best.position_m, fall(settings.ground)

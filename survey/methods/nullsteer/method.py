@@ -74,6 +74,7 @@ class Nullsteer(Method[NullsteerSettings]):
         lines_m = {
             f"{row['station']} cable {number}": ends_m
             for row in table.rows()
+            if row.get("length_m")
             for number, ends_m in enumerate(Pair.of(row).ends_m(), start=1)
         }
         return replace(super().layout(table, settings), lines_m=lines_m)

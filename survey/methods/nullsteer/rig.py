@@ -64,8 +64,8 @@ class NullsteerRig(Rig):
         is_on, current_a = self._generator.is_on(), self._generator.current_a()
         monitored = "" if current_a is None else f" The monitor reads {current_a:.3g} A."
         message = "Both channels switch on." if is_on else "A channel went off. Check its load."
-        by_hand = "not measured here. With a clamp meter, set the two currents equal at ratio -1."
-        return [Check("generator", is_on, message + monitored), Check("balance", True, by_hand)]
+        by_hand = "not measured here. Check with a clamp meter that like drives give like currents."
+        return [Check("outputs", is_on, message + monitored), Check("balance", True, by_hand)]
 
     def _switch_on(self) -> None:
         self._set(_EQUAL_CURRENTS_RAD, 1 / 8)
