@@ -29,8 +29,9 @@ class Picture:
     def draw(self, number: int, width: int, height: int) -> Lines:
         scene, plots = self._scene, self._scene.plots
         plot = plots[number % len(plots)] if plots else None
-        choices = (scene.units, scene.is_zoomed, scene.is_stale, scene.view, width, height)
-        drawn_from = (*choices, scene.ledger.version, scene.step, number)
+        drawn_from: tuple[Any, ...] = (scene.units, scene.is_stale, width, height)
+        if not self._is_close_up:
+            drawn_from += (scene.is_zoomed, scene.view, scene.ledger.version, scene.step, number)
         if plot is not self._plot or drawn_from != self._drawn_from:
             self._plot, self._drawn_from = plot, drawn_from
             try:
