@@ -26,7 +26,7 @@ from survey.rig import Step
 from survey.table import Table
 
 MAX_READINGS = 20_000
-_SEARCH_SPACING_M = 150.0  # About one depth, when nothing hints at the depth.
+_SEARCH_SPACING_M = 150.0  # When nothing hints at the depth.
 _LIVE_STARTS = 4
 _LOUD = 4.0  # Times the noise.
 
@@ -147,15 +147,23 @@ class Locator(ABC, Generic[LocatingT]):
 
     def seek(self, guide: Guide, found: Estimate | None) -> Advice:
         """Choose a station while nothing is located."""
-        readings, grid = guide.readings, self.settings.plan.grid
-        spacing_m = known(
-            self.settings.target.depth_m, grid.spacing_m if grid else _SEARCH_SPACING_M
-        )
+        readings = guide.readings
         if readings.noise_is_stated and (np.abs(readings.values) < _LOUD * readings.noise).all():
-            middle_m = extent(readings.station_points_m)[0]
-            return guide.explore(middle_m, spacing_m, "listen farther out")
+            return self.listen_farther_out(guide)
         loudest_m = readings.station_points_m[readings.station_levels.argmax()]
-        return guide.explore(loudest_m, spacing_m / 2, "close in on the signal")
+        return guide.explore(loudest_m, self._spacing_m / 2, "close in on the signal")
+
+    def listen_farther_out(self, guide: Guide) -> Advice:
+        middle_m = extent(guide.readings.station_points_m)[0]
+        return guide.explore(middle_m, self._spacing_m, "listen farther out")
+
+    @property
+    def _spacing_m(self) -> float:
+        """About one depth."""
+        target, grid = self.settings.target, self.settings.plan.grid
+        ground_m = self.settings.ground.elevation_m or 0.0
+        depth_m = known(target.depth_m, ground_m - known(target.z_m, ground_m))
+        return depth_m if depth_m > 0 else grid.spacing_m if grid else _SEARCH_SPACING_M
 
 
 def _manageable(table: Table) -> Table:

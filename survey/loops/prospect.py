@@ -18,7 +18,7 @@ from survey.fitting.model import Model
 from survey.fitting.pace import as_the_rig_reads, loop_axes, noise_bandwidth_hz
 from survey.fitting.problem import Budget
 from survey.loops.locating import LocatingT
-from survey.loops.place import at_depth, expected_site, planned_middle_m
+from survey.loops.place import at_depth, expected_site, known, planned_middle_m
 from survey.rig import Step
 
 _REFERENCE_FREQUENCY_HZ = 1000.0
@@ -60,6 +60,9 @@ class Prospect(ABC, Generic[LocatingT]):
     @abstractmethod
     def changes(self) -> dict[str, Any]:
         """Return the keys that make the simulated source the one planned for."""
+
+    def expected_value(self, key: str) -> float:
+        return known(getattr(self.settings.target, key), getattr(self.settings.simulation, key))
 
     def fixed_steps(self) -> Sequence[Step]:
         """Return the steps that are measured whatever the grid."""

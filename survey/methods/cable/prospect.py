@@ -7,7 +7,6 @@ import numpy as np
 
 from models.arrays import FloatArray
 from survey.fitting.conclusions import Wording
-from survey.loops.place import known
 from survey.loops.prospect import Prospect
 from survey.methods.cable.model import CableModel
 from survey.methods.cable.settings import CableSettings
@@ -17,12 +16,9 @@ _KEYS = ("length_m", "current_a", "azimuth_deg", "dip_deg")
 
 
 class CableProspect(Prospect[CableSettings]):
-    def _expected(self, key: str) -> float:
-        return known(getattr(self.settings.target, key), getattr(self.settings.simulation, key))
-
     def model(self, stations_m: FloatArray) -> tuple[CableModel, FloatArray]:
         model = CableModel(self.settings, stations_m, [self.frequency_hz], self.surface)
-        length_m, current_a, *angles_deg = map(self._expected, _KEYS)
+        length_m, current_a, *angles_deg = map(self.expected_value, _KEYS)
         rock, angles_rad = (
             model.rock.uniform(self.conductivity_s_m),
             np.radians(angles_deg).tolist(),
@@ -30,11 +26,11 @@ class CableProspect(Prospect[CableSettings]):
         return model, model.values_of(self.position_m, rock, angles_rad, length_m, current_a)
 
     def source(self) -> dict[str, float]:
-        length_m = self._expected("length_m")
+        length_m = self.expected_value("length_m")
         load_ohm = self.settings.design.impedance_ohm(
             length_m, self.frequency_hz, self.conductivity_s_m
         )
-        return {"length_m": length_m, **drive(self._expected("current_a"), load_ohm)}
+        return {"length_m": length_m, **drive(self.expected_value("current_a"), load_ohm)}
 
     def words(self, values: Mapping[str, Any], wording: Wording) -> tuple[str, str]:
         earthing_ohm = self.settings.design.earthing_ohm
@@ -45,4 +41,4 @@ class CableProspect(Prospect[CableSettings]):
         return [f"target.{key}" for key in _KEYS[:2] if getattr(self.settings.target, key).is_free]
 
     def changes(self) -> dict[str, Any]:
-        return {f"simulation.{key}": self._expected(key) for key in _KEYS}
+        return {f"simulation.{key}": self.expected_value(key) for key in _KEYS}

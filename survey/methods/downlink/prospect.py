@@ -46,7 +46,7 @@ class DownlinkProspect(Prospect[DownlinkSettings]):
     def _attitude_deg(self) -> dict[str, float]:
         target, simulation = self.settings.target, self.settings.simulation
         return {
-            key: known(getattr(target, key), getattr(simulation, key))
+            key: self.expected_value(key)
             if key in target.model_fields_set
             else getattr(simulation, key)
             for key in ("heading_deg", "pitch_deg", "roll_deg")
