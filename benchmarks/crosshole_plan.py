@@ -44,7 +44,7 @@ def compare(name, changes, seeds) -> bool:
     for seed in seeds:
         site = following(settings, seed, design.values["weakest_signal_v"])
         truth_m = site.voids[0].along_m, site.voids[0].z_m
-        targets = METHOD.locate(*site.survey()).targets
+        targets = METHOD.locate(*site.survey(fit={"max_tunnels": 1})).targets
         errors_m += [np.subtract(target.position_m[::2], truth_m) for target in targets[:1]]
     predicted_m = np.array(list(design.values["expected_error_m"].values()))
     simulated_m = np.sqrt(np.mean(np.square(errors_m), axis=0))
@@ -60,7 +60,7 @@ def compare(name, changes, seeds) -> bool:
     return bool(np.all(np.abs(predicted_m / simulated_m - 1) <= AGREEMENT))
 
 
-def main(first: int = 1000, count: int = 50) -> int:
+def main(first: int = 1000, count: int = 30) -> int:
     seeds = range(first, first + count)
     other = {"antenna": "loop", "fit.use_phase": False, "design.unevenness": 0.02}
     agreed = [

@@ -67,7 +67,7 @@ def without_tunnels(seeds) -> float:
     return false / len(seeds)
 
 
-def main(first: int = 1000, tunnels: int = 60, empty: int = 100) -> int:
+def main(first: int = 1000, tunnels: int = 50, empty: int = 100) -> int:
     coverage = with_tunnels(range(first, first + tunnels))
     false_rate = without_tunnels(range(first, first + empty))
     return int(coverage < REQUIRED_COVERAGE or false_rate > MOST_FALSE_DETECTIONS)

@@ -7,7 +7,7 @@ import numpy as np
 
 from models.errors import ModelError
 from survey.methods.crosshole.backprojection import BackProjection, back_project
-from survey.methods.crosshole.crossings import Crossing, bounded, circle_crossings, widening
+from survey.methods.crosshole.crossings import Crossing, circle_crossings, completed, widening
 from survey.methods.crosshole.fit.detection import SURE, Verdict, examine, measurements
 from survey.methods.crosshole.fit.scatterer import Disc
 from survey.methods.crosshole.fit.sensitivity import Sensitivity, sensitivity
@@ -114,7 +114,7 @@ def _with_shape(analysis: Analysis) -> Analysis:
     parameters = {**circle.parameters, **shaped.parameters}
     disc = Disc._make([*shaped.centre_m.tolist(), parameters["radius_m"]])
     covariance_m2 = widening(problem, shaped.fit) ** 2 * shaped.covariance_m2
-    covariance_m2 = bounded(covariance_m2, problem.readings, disc)
+    covariance_m2 = completed(covariance_m2, problem.readings, shaped.fit, disc)
     crossing = Crossing(circle.plane, disc, covariance_m2, shaped.outline_m, parameters)
     rivals = [rival for rival in analysis.rivals if not crossing.holds(rival)]
     return replace(

@@ -20,9 +20,10 @@ Z_95 = 1.96
 # These allowances were set on sites simulated by finite elements.
 _LEAST_WIDENING = 1.15
 _ROUGH_NP = 0.33
+_BENDING = 0.2
 # How far a circle's centre and radius stand from those of a tunnel that is not round, in radii.
 # They grow as these powers of the outline's learnt variance.
-_NOT_ROUND = np.array([0.06, 0.045, 0.07])
+_NOT_ROUND = np.array([0.06, 0.04, 0.07])
 _GROWTH = np.array([0.75, 0.45, 0.3])
 _HALF_SEEN = np.array([1.0, 0.4])  # Wavelengths along the section, and in z.
 _STEEPEST_GRADE = 0.15
@@ -77,6 +78,11 @@ def roughness_factor(ripple_np: float) -> float:
     return float(np.sqrt(1 + (ripple_np / _ROUGH_NP) ** 4))
 
 
+def bending_sd_m(ripple_np: float, radius_m: float) -> FloatArray:
+    """Return the error, along and in z, from the rock's bending of the waves round a tunnel."""
+    return np.array([0, _BENDING * ripple_np * radius_m])
+
+
 def widening(problem: Problem, fit: Fit) -> float:
     """Return the factor on a fit's standard deviations, for rough rock and for unfitted pattern."""
     readings = problem.readings
@@ -100,11 +106,12 @@ def passing_tilts(readings: Readings, disc: Disc) -> FloatArray:
     return np.asarray(np.arcsin(course[nearest, 1] * np.sign(course[nearest, 0])))
 
 
-def bounded(covariance_m2: FloatArray, readings: Readings, disc: Disc) -> FloatArray:
-    """Allow for a tunnel seen on one edge only; and keep the region about the section's size."""
+def completed(covariance_m2: FloatArray, readings: Readings, fit: Fit, disc: Disc) -> FloatArray:
+    """Allow for bent rays and for a tunnel seen on one edge; keep to about the section's size."""
+    omitted_m2 = bending_sd_m(ripple(readings, fit), disc.radius_m) ** 2
     if not len(passing_tilts(readings, disc)):
-        unseen_m2 = (np.diag(covariance_m2) > 0) * (readings.wavelength_m * _HALF_SEEN) ** 2
-        covariance_m2 = covariance_m2 + np.diag(unseen_m2)
+        omitted_m2 += (readings.wavelength_m * _HALF_SEEN) ** 2
+    covariance_m2 = covariance_m2 + np.diag((np.diag(covariance_m2) > 0) * omitted_m2)
     widest_m = float(np.median(readings.range_m)) / 2
     shrink = widest_m / np.maximum(np.sqrt(np.diag(covariance_m2)), widest_m)
     return np.asarray(covariance_m2 * np.outer(shrink, shrink))
@@ -125,7 +132,7 @@ def circle_crossings(problem: Problem, fit: Fit) -> list[Crossing]:
         }
         outline_m = disc[:2] + disc.radius_m * np.column_stack([ring.real, ring.imag])
         plane = problem.readings.plane
-        covariance_m2 = bounded(covariance_m2[:2, :2], problem.readings, disc)
+        covariance_m2 = completed(covariance_m2[:2, :2], problem.readings, fit, disc)
         crossings.append(Crossing(plane, disc, covariance_m2, outline_m, parameters))
     return crossings
 

@@ -136,7 +136,7 @@ def _first_views(settings: CrossholeSettings) -> dict[str, Any]:
     ends_m = pairs[0].points_m(np.full(2, (top_m + bottom_m) / 2))
     range_m, radius_m = float(np.linalg.norm(ends_m[1] - ends_m[0])), settings.design.radius_m
     beyond_m = shadow_reach_m(radius_m, radius_m, range_m)
-    views = []
+    views: list[dict[str, float]] = []
     for tilt in np.radians(_TILTS_DEG):
         offset_m = float(f"{range_m * np.tan(tilt):.2g}")
         start_m = max(top_m - beyond_m - offset_m / 2, radius_m, radius_m - offset_m)

@@ -13,8 +13,8 @@ from models.errors import ModelError
 from models.media import wavenumber_per_m
 from models.scattering.direct import direct_coupling
 from survey.methods.crosshole import plan
-from survey.methods.crosshole.crossings import roughness_factor
-from survey.methods.crosshole.fit.noise import BANDS, Levels
+from survey.methods.crosshole.crossings import bending_sd_m, roughness_factor
+from survey.methods.crosshole.fit.noise import BANDS, OUTLINE_BAND, Levels
 from survey.methods.crosshole.fit.rock import ROCK_BANDS, band_variances
 from survey.methods.crosshole.fit.scatterer import Disc
 from survey.methods.crosshole.fit.sensitivity import strengths
@@ -29,8 +29,9 @@ _LEAST_MISFIT = 0.01
 _SECOND_ORDER = 0.7
 # The fit never believes that a band of the rock's spectrum is quite empty.
 _LEAST_VARIANCE = 0.1
-# How widely the gain in evidence varies from one site to the next, as a natural logarithm.
-_GAIN_SPREAD = 0.7
+# What a tunnel earns, as a multiple of the cautious margin, and the spread of its logarithm.
+_TYPICAL_GAIN = 1.8
+_GAIN_SPREAD = 0.5
 _BY_HAND_S = 8.0
 _WINCH_START_S = 0.3
 _WINCH_SPEED_M_S = 0.5
@@ -128,6 +129,7 @@ class Outlook:
     @cached_property
     def _variances(self) -> FloatArray:
         design, variances = self.settings.design, np.ones(BANDS)
+        variances[OUTLINE_BAND] = 0
         wavelength_m = self.problem.readings.wavelength_m
         variances[:ROCK_BANDS] = band_variances(design.unevenness, design.patch_m, wavelength_m)
         return variances
@@ -161,7 +163,9 @@ class Outlook:
         return np.maximum(found, 1e-9)
 
     def detection_probability(self, places_m: FloatArray) -> FloatArray:
-        return np.asarray(ndtr(np.log(self.margins(places_m, [1.0])[0]) / _GAIN_SPREAD))
+        return np.asarray(
+            ndtr(np.log(_TYPICAL_GAIN * self.margins(places_m, [1.0])[0]) / _GAIN_SPREAD)
+        )
 
     def error_m(self, along_m: float, z_m: float) -> FloatArray:
         """Return the root mean square error along the section and in depth, or NaN in a hole."""
@@ -169,7 +173,8 @@ class Outlook:
             sd_m = self.forecast.sd_m(Disc(along_m, z_m, self.settings.design.radius_m))
         except ModelError:
             return np.full(2, np.nan)
-        return roughness_factor(self.ripple_np) * sd_m
+        bending_m = bending_sd_m(self.ripple_np, self.settings.design.radius_m)
+        return np.asarray(np.hypot(roughness_factor(self.ripple_np) * sd_m, bending_m))
 
     @cached_property
     def middle_m(self) -> FloatArray:

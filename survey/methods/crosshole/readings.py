@@ -93,7 +93,7 @@ class Readings:
         by_row, of_row = np.abs(self.observed_by_row), self.reading_of_row
         return replace(
             self,
-            observed=np.bincount(of_row, by_row) / np.bincount(of_row) + 0j,
+            observed=(np.bincount(of_row, by_row) / np.bincount(of_row)).astype(complex),
             observed_by_row=by_row + 0j,
             has_phase=np.zeros(len(self), bool),
         )

@@ -111,7 +111,8 @@ def examine(problem: Problem) -> Verdict:
     empty = problem.solve(problem.circles())
     candidates = search(problem, empty, 2 * _CANDIDATES)
     starts = _promising(candidates)
-    starts += _between_edges(candidates, starts, problem.readings.wavelength_m)
+    edges = _roof_and_floor(candidates, starts, problem.readings.wavelength_m)
+    starts += [_spanning(*pair) for pair in edges]
     fits = _improve(problem, [], [(disc,) for disc in starts], empty)
     if not fits:
         return Verdict(problem, empty, None, 0.0)
@@ -125,7 +126,7 @@ def examine(problem: Problem) -> Verdict:
         problem.settings.fit.max_tunnels > 1
         and fits[0].log_evidence - empty.log_evidence > calm / 2
     ):
-        pairs = _pairs(problem, fits[0], candidates, empty)
+        pairs = _pairs(problem, fits[0], _likely_pairs(candidates, edges, fits[0]), empty)
         lead = _lead_of_two(problem, pairs[0], fits[0], empty) if pairs else 0.0
         if lead > 1:
             fits = pairs
@@ -147,18 +148,22 @@ def _promising(candidates: Sequence[Candidate]) -> list[Disc]:
     ]
 
 
-def _between_edges(
+def _roof_and_floor(
     candidates: Sequence[Candidate], starts: Sequence[Disc], wavelength_m: float
-) -> list[Disc]:
-    """The roof and the floor of a tall tunnel can each score better than a circle of its size."""
+) -> list[tuple[Disc, Disc]]:
+    """Find two small circles that may be the edges of one tall tunnel, unlike any in `starts`."""
     small = [c.disc for c in candidates[:_CANDIDATES] if c.disc.radius_m < wavelength_m / 2]
-    for first, second in combinations(small, 2):
-        aside_m, height_m, _ = np.abs(np.subtract(first, second))
+    for pair in combinations(small, 2):
+        aside_m, height_m, _ = np.abs(np.subtract(*pair))
         if aside_m < 2 * wavelength_m and wavelength_m < height_m < 4 * wavelength_m:
-            along_m, z_m, _ = np.mean([first, second], axis=0).tolist()
-            disc = Disc(along_m, z_m, 0.4 * height_m)
-            return [] if any(alike(disc, start, wavelength_m) for start in starts) else [disc]
+            is_known = any(alike(_spanning(*pair), start, wavelength_m) for start in starts)
+            return [] if is_known else [pair]
     return []
+
+
+def _spanning(roof: Disc, floor: Disc) -> Disc:
+    along_m, z_m, _ = np.mean([roof, floor], axis=0).tolist()
+    return Disc(along_m, z_m, 0.4 * abs(roof.z_m - floor.z_m))
 
 
 def _look_harder(problem: Problem, fits: list[Fit], empty: Fit) -> list[Fit]:
@@ -180,7 +185,19 @@ def _within(disc: Disc, factor: float, side: int) -> Disc:
     return Disc(along_m, z_m + side * (1 - factor) * radius_m, factor * radius_m)
 
 
-def _pairs(problem: Problem, single: Fit, candidates: Sequence[Candidate], empty: Fit) -> list[Fit]:
+def _likely_pairs(
+    candidates: Sequence[Candidate], edges: Sequence[tuple[Disc, Disc]], single: Fit
+) -> list[tuple[Disc, Disc]]:
+    """Return pairs that the search saw, and that one circle may have taken for one tunnel."""
+    strong = [c.disc for c in candidates if c.score > _PROMISING_PAIR * candidates[0].score]
+    spanned = [pair for pair in edges if not _apart(_spanning(*pair), single.discs[0])]
+    pairs = [pair for pair in combinations(strong, 2) if _apart(*pair)][:1]
+    return list(dict.fromkeys(pairs + spanned))
+
+
+def _pairs(
+    problem: Problem, single: Fit, seen: Sequence[tuple[Disc, Disc]], empty: Fit
+) -> list[Fit]:
     """Fit two tunnels: the one found and another, or two that it has taken for one."""
     first = single.discs[0]
     others = [c.disc for c in search(problem, single, _CANDIDATES) if _apart(first, c.disc)]
@@ -188,9 +205,9 @@ def _pairs(problem: Problem, single: Fit, candidates: Sequence[Candidate], empty
     starts = [
         (first, others[rank]) for rank in np.argsort(-pulls)[:2] if pulls[rank] > _WORTH_A_PAIR
     ]
-    strong = [c.disc for c in candidates if c.score > _PROMISING_PAIR * candidates[0].score]
-    starts += [pair for pair in combinations(strong, 2) if _apart(*pair)][:1]
-    if first.radius_m > _WIDE_WAVELENGTHS * problem.readings.wavelength_m:
+    starts += seen
+    is_wide = first.radius_m > _WIDE_WAVELENGTHS * problem.readings.wavelength_m
+    if is_wide or np.median(single.usual_sd) > _STRAINED_SD / 2:
         roof, floor = (_within(first, 0.3, side) for side in (1, -1))
         starts.append((roof, floor))
     fits = _improve(problem, [], starts, empty, single.log_evidence)

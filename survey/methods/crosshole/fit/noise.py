@@ -200,4 +200,4 @@ def learnt_variances(levels: Levels, power: FloatArray, measured: FloatArray) ->
     """Return the variances that make the readings most likely (MacKay's update)."""
     variances: FloatArray = (power * levels.variances + _USUAL_WEIGHT) / (measured + _USUAL_WEIGHT)
     variances[_UNLEARNT_BAND] = 1
-    return np.minimum(variances, _LARGEST_VARIANCES)
+    return np.asarray(np.minimum(variances, _LARGEST_VARIANCES))
