@@ -9,13 +9,18 @@ from survey.fitting.readings import Groups, label
 from survey.methods.pulse.traces import Traces
 
 _TRIAL_WINDOWS = np.geomspace(0.003, 30, 28)
-_FALSE_ALARMS = 1e-7  # For each trial.
+_FALSE_ALARMS = 1e-7
 
 
 class Arrival(NamedTuple):
     diffusion_time_s: float
     """Rough: it includes the way across as well as the way up."""
-    is_clear: bool
+    chance: float
+    """That noise would match as well, at any one diffusion time."""
+
+    @property
+    def is_clear(self) -> bool:
+        return self.chance < _FALSE_ALARMS
 
 
 def arrival(traces: Traces, delay_s: float) -> Arrival:
@@ -35,7 +40,7 @@ def arrival(traces: Traces, delay_s: float) -> Arrival:
     gain, used = explained[:, best].sum(), 2 * len(groups)
     spare = len(data) - used
     if spare < 1:
-        return Arrival(float(times_s[best]), False)
+        return Arrival(float(times_s[best]), 1.0)
     variance = max((data @ data - gain) / spare, 1.0 if readings.noise_is_stated else 1e-12)
     chance = special.fdtrc(used, spare, gain / used / variance)
-    return Arrival(float(times_s[best]), bool(chance < _FALSE_ALARMS))
+    return Arrival(float(times_s[best]), float(chance))

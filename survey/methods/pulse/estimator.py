@@ -1,35 +1,30 @@
 """Fit stacked waveforms: for a position if the stations allow, and otherwise for a range."""
 
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from models.arrays import FloatArray
-from survey.fitting.conclusions import Wording, conclude, listed
+from survey.fitting.conclusions import Wording, conclude, is_trustworthy
 from survey.fitting.estimate import MIN_STATIONS, Estimate, estimate
-from survey.fitting.likelihood import Misfit
+from survey.fitting.problem import Problem
+from survey.fitting.readings import Readings
 from survey.fitting.wiring import estimate_checking_wiring
-from survey.methods.pulse.arrival import arrival
+from survey.methods.pulse.arrival import Arrival, arrival
 from survey.methods.pulse.calibration import with_source_of
 from survey.methods.pulse.model import PulseModel
+from survey.methods.pulse.remarks import CHECK_THE_SOURCE, NO_SIGNAL, assumptions, remarks
 from survey.methods.pulse.settings import PulseSettings
 from survey.methods.pulse.sounding import has_parallel_lines, sound
-from survey.methods.pulse.traces import SENSORS, Traces
+from survey.methods.pulse.traces import Traces
 from survey.result import Result
 from survey.table import Table
 
-_SHORT_WINDOW = 0.3  # Of the diffusion time.
-_EARLY_PULSE = 0.03  # Of the window.
+_FIRM_STATIONS = 5
+_FIRM_REACH = 0.15  # Of the range.
+_HOPELESS = 0.02  # Noise alone matches a pulse this well too often.
 _LOOSE = 0.5  # Of the depth.
-_POOR_MODEL_ERROR = 0.03
-_LEANING_DEG = 20.0
-_NO_SIGNAL = (
-    "No pulse was detected: noise alone explains the waveforms. That does not show that nobody is "
-    "there. Check the trigger, lengthen the window, stack more, or search a wider area."
-)
 
 
 @dataclass(frozen=True)
@@ -63,31 +58,74 @@ def _analyse(
         return Result("pulse", False, warnings=[message])
     settings = with_source_of(table, settings)
     model = PulseModel(settings, Traces(table, settings))
-    places = len(np.unique(model.traces.readings.points_m, axis=0))
+    places = _place_count(model)
     if places >= MIN_STATIONS and not has_parallel_lines(model):
         is_alike = earlier and earlier.model.settings == settings
-        result = _position(model, earlier.estimate if earlier and is_alike else None)
+        result = _position(
+            model, earlier.estimate if earlier and is_alike else None, is_live=is_live
+        )
     else:
         # Two stations can set the scale, but the crew is better served by going on to a third.
         result = _range(model, _has_scale(settings) or places > (2 if is_live else 1))
-    return replace(result, assumptions=list(_assumptions(model)))
+    return replace(result, assumptions=list(assumptions(model)))
 
 
-def _position(model: PulseModel, previous: Estimate | None) -> Result:
-    found = estimate_checking_wiring(partial(estimate, model), model.traces.readings, previous)
-    result = conclude(found, wording_of(model.settings))
+def _place_count(model: PulseModel) -> int:
+    """Stations along one line share it, and count as one."""
+    links = model.traces.links
+    places_m = links.points_m
+    if model.settings.source.kind == "line":
+        doubled = np.exp(2j * np.radians(links.azimuths_deg))
+        offsets = (places_m - model.place.middle_m) @ [1j, 1, 0] / model.place.aperture_m
+        places_m = (
+            np.column_stack([doubled, offsets - doubled * offsets.conj()]).view(float).round(3)
+        )
+    return min(len(np.unique(each, axis=0)) for each in (places_m + 0.0, links.points_m))
+
+
+def _position(model: PulseModel, previous: Estimate | None, *, is_live: bool) -> Result:
+    readings, settings = model.traces.readings, model.settings
+    heard = _arrival(model)
+    if is_live and heard.chance > _HOPELESS and not (previous and previous.solutions):
+        found = Estimate(Problem(model, readings), "no signal")  # A search of noise is slow.
+    elif heard.is_clear:
+        found = estimate_checking_wiring(
+            partial(estimate, model), readings, _kept(previous, readings)
+        )
+    else:
+        found = estimate(model, readings, previous)
+    if settings.known_keys() and (heard.is_clear or found.solutions):
+        free = PulseModel(settings.released(), model.traces)
+        before = _kept(previous.unconstrained if previous else None, readings)
+        found = replace(found, unconstrained=estimate(free, found.problem.readings, before))
+    result = conclude(found, wording_of(settings))
+    found = result.fit
     if not found.solutions:
-        is_quiet = found.verdict == "no signal" and not _is_heard(model)
-        warnings = [_NO_SIGNAL] if is_quiet else result.warnings
+        is_quiet = found.verdict == "no signal" and not heard.is_clear
+        warnings = [NO_SIGNAL] if is_quiet else [*result.warnings, CHECK_THE_SOURCE]
         return replace(result, warnings=warnings, fit=PulseFit(model, found))
     misfit = found.solutions[0].misfit
-    remarks = _remarks(model, misfit, result.targets[0].parameters)
+    doubts = remarks(model, misfit, result.targets[0].parameters)
     fit = PulseFit(model, found, misfit.values[: len(model.unknowns)])
-    return replace(result, warnings=[*result.warnings, *remarks], fit=fit)
+    return replace(result, warnings=[*result.warnings, *doubts], fit=fit)
 
 
-def _is_heard(model: PulseModel) -> bool:
-    return arrival(model.traces, model.unknowns[model.of_delay].value).is_clear
+def _kept(previous: Estimate | None, readings: Readings) -> Estimate | None:
+    """Spare a firm answer the periodic search. A station that disagrees still forces one."""
+    if previous and _is_firm(previous) and len(readings) >= len(previous.problem.readings):
+        return replace(previous, searched_readings=len(readings) - 1)
+    return previous
+
+
+def _is_firm(found: Estimate) -> bool:
+    if not is_trustworthy(found) or len(found.problem.readings.stations) < _FIRM_STATIONS:
+        return False
+    best = found.solutions[0]
+    return bool(best.reach_m.max() < _FIRM_REACH * found.problem.model.range_m(best.misfit.values))
+
+
+def _arrival(model: PulseModel) -> Arrival:
+    return arrival(model.traces, model.unknowns[model.of_delay].value)
 
 
 def _has_scale(settings: PulseSettings) -> bool:
@@ -101,8 +139,8 @@ def _range(model: PulseModel, has_scale: bool) -> Result:
     settings, readings = model.settings, model.traces.readings
     counts = {"stations": len(readings.stations), "readings": len(readings)}
     result = Result("pulse", False, parameters=counts, fit=PulseFit(model))
-    if not _is_heard(model):
-        return replace(result, warnings=[_NO_SIGNAL])
+    if not _arrival(model).is_clear:
+        return replace(result, warnings=[NO_SIGNAL])
     onward = f"A position takes {MIN_STATIONS} stations or more, well apart and not in one line."
     if settings.source.kind == "line":
         onward = f"A position takes {MIN_STATIONS} lines or more, laid in two directions."
@@ -112,22 +150,14 @@ def _range(model: PulseModel, has_scale: bool) -> Result:
         return replace(result, detected=True, warnings=[message])
     found = sound(model)
     if found is None:
-        message = (
-            "A pulse arrives, but no single target explains it. Check [source] and the wiring."
-        )
-        return replace(result, warnings=[f"{message} {onward}"])
+        message = "A pulse arrives, but no single target explains it."
+        return replace(result, warnings=[f"{message} {CHECK_THE_SOURCE}", onward])
 
     misfit, told, length = found.best.misfit, found.parameters, wording_of(settings).length
-    warnings = [f"There is a range but no position. {onward}", *_remarks(model, misfit, told)]
+    warnings = [f"There is a range but no position. {onward}", *remarks(model, misfit, told)]
     if max(np.ptp(told["range_m_ci95"]), np.ptp(told["depth_m_ci95"])) > _LOOSE * told["depth_m"]:
         warnings.append(
             f"Range and depth are only loosely fixed. Give any of {scale}, or the tilt."
-        )
-    budget = misfit.weights.budget
-    if budget.model_error > _POOR_MODEL_ERROR or misfit.trust.min() < 0.6:
-        warnings.append(
-            "The waveforms depart from the fit by more than noise explains, so do not rely on it. "
-            "Check [source] and the sensors' filter_s, and measure again away from metal."
         )
     finding = (
         f"The {wording_of(settings).noun} is about {length(told['range_m'])} across from "
@@ -146,43 +176,3 @@ def _range(model: PulseModel, has_scale: bool) -> Result:
         fit=fit,
         headline=finding,
     )
-
-
-def _remarks(model: PulseModel, misfit: Misfit, told: Mapping[str, Any]) -> Iterator[str]:
-    """What only a pulse survey can get wrong."""
-    time_s, window_s = told.get("diffusion_time_s"), model.traces.latest_s
-    if time_s and not _EARLY_PULSE * window_s < time_s < window_s / _SHORT_WINDOW:
-        yield (
-            f"The pulse takes about {time_s:.2g} s to diffuse, which a window of {window_s:.2g} s "
-            f"shows poorly. Set receiver.window_s near {2 * time_s:.1g} s."
-        )
-    gains, gain_sd = misfit.values[model.of_gains], model.settings.fit.gain_sd
-    if gain_sd and np.ptp(gains) > 5 * gain_sd:
-        high, low = (SENSORS[model.sensors[i]] for i in (gains.argmax(), gains.argmin()))
-        yield (
-            f"The sensor of {high} seems to read {np.expm1(np.ptp(gains)):.0%} higher than that of "
-            f"{low}. Check their gains before acting on this, or raise fit.gain_sd."
-        )
-    if model.settings.source.kind == "loop" and told.get("tilt_deg", 0) > _LEANING_DEG:
-        yield (
-            "The loop leans, and its size is modelled as if it lay level. If its radius is over a "
-            "tenth of its depth, the depth may be out by more than its interval."
-        )
-
-
-def _assumptions(model: PulseModel) -> Iterator[str]:
-    settings, source = model.settings, model.settings.source
-    where = "buried" if source.is_buried else "laid at each station, over one buried receiver"
-    start = f"{source.delay_s.value:g} s after" if source.delay_s.value else "at"
-    start = f"begins {start} the trigger" if source.delay_s.is_fixed else "has a steady delay"
-    yield f"The source is a {source.kind}, {where}; its {source.waveform} current {start}."
-    lie = f"slopes at {settings.ground.slope_deg:g}°" if settings.ground.slope_deg else "is level"
-    rock = "may lie in layers" if model.rock.is_hedged else "is as the survey file gives it"
-    yield f"The ground {lie}, and the rock {rock}."
-    yield f"Each sensor's gain is right to about {settings.fit.gain_sd:.0%}, and it does not ring."
-    if not model.traces.readings.noise_is_stated:
-        yield "The noise was not stated, so it was estimated from the misfit."
-    given = settings.target.model_fields_set
-    known = [key for key in settings.target.known_keys() if key in given]
-    if known := known + [source.strength_key] * (not source.strength.is_free):
-        yield f"The survey file is right about {listed(known)}."

@@ -11,7 +11,7 @@ from survey.methods.pulse.settings import SourceSettings
 
 _WIDENING = 300.0  # From the first gate to the last.
 _AT_ONCE = 1e-6  # Of the latest time. Nothing has arrived so soon after an edge.
-_TOLERANCE = 1e-4
+_TOLERANCE = 1e-5
 
 
 def gate_numbers(times_s: FloatArray, count: int) -> IntArray:
@@ -62,8 +62,11 @@ def rate_weights(times_s: FloatArray, widths_s: FloatArray, source: SourceSettin
     delays_s = edges_s - np.reshape(shifts_s, (-1, 1, 1))
     delays_s[np.abs(delays_s) < _AT_ONCE * delays_s.max()] = 0
     distinct_s, which = np.unique(delays_s, return_inverse=True)
+    # Round limits keep the frequencies the same while a fit adjusts the delay.
+    after_s = distinct_s[distinct_s > 0] if distinct_s[-1] > 0 else np.ones(1)
+    limits_s = 2 ** np.floor(np.log2(after_s[[0, -1]]) + np.array([0, 1]))
     sampling = transient.Sampling(
-        distinct_s, _waveform(source), derivative=True, tolerance=_TOLERANCE
+        np.append(distinct_s, limits_s), _waveform(source), derivative=True, tolerance=_TOLERANCE
     )
     s = 2j * math.pi * sampling.frequencies_hz
     unit = np.eye(len(s), dtype=complex)

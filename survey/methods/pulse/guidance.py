@@ -33,10 +33,14 @@ class PulseGuide(Guide):
         return len(self.readings.stations)
 
     def _forecast(self, best: Misfit, points_m: FloatArray) -> Misfit:
-        settings = self.model.settings
+        settings, surface = self.model.settings, self.model.surface
+        level_m = surface.level(
+            points_m
+        )  # One height for all is far quicker, and ranks them alike.
+        level_m[:, 2] = np.median(level_m[:, 2])
         steps = [
             laid(station_step(str(number), (east_m, north_m, up_m)), settings, self.turn)
-            for number, (east_m, north_m, up_m) in enumerate(points_m.tolist())
+            for number, (east_m, north_m, up_m) in enumerate(surface.unlevel(level_m).tolist())
         ]
         traces = planned_traces(settings, steps, self._noise_v(), _GATES)
         model = self.model.reading(traces)
@@ -63,7 +67,7 @@ def advise(result: Result, here: Step | None) -> Advice | None:
     middle_m, aperture_m = extent(readings.station_points_m)
     verdict = fit.estimate.verdict if fit.estimate else None
     if fit.estimate and result.targets:
-        advice = guide.refine(fit.estimate, result.targets[0])
+        advice = guide.refine(replace(result, fit=fit.estimate))
     elif verdict == "distant":
         advice = guide.explore(middle_m, 3 * aperture_m, "spread the stations wider")
     elif result.detected or verdict == "isolated":

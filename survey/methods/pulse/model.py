@@ -12,7 +12,7 @@ from models.arrays import ComplexArray, FloatArray, IntArray
 from models.errors import GeometryError
 from models.induction.transient import diffusion_time_s
 from survey.fitting.ground import Rock, Surface
-from survey.fitting.model import Model, Prediction, Unknown, read_vectors
+from survey.fitting.model import Hedge, Model, Prediction, Unknown, read_vectors
 from survey.fitting.readings import Readings
 from survey.loops.place import Place, logarithmic
 from survey.methods.pulse.attitudes import ReceiverAttitude, SourceAttitude
@@ -21,7 +21,14 @@ from survey.methods.pulse.links import Links, spectra
 from survey.methods.pulse.settings import PulseSettings
 from survey.methods.pulse.traces import SENSORS, Traces
 
+LAG = Hedge("lag", (1e-5, 0.001, 0.003, 0.01, 0.03, 0.1), (70, 14, 9, 5, 1.5, 0.5), is_usual=True)
+"""A delay, in windows, that nobody knew of."""
+RISE = replace(LAG, name="rise")
+"""The time constant, in windows, of a current or a sensor that is slower than stated."""
+_TWIN_LAG = 0.03
 _NUDGE = 1e-5
+_STALE_RANGE = 0.08
+_STALE_LOG_CONDUCTIVITY = 0.3
 _FADING_STATIONS = 6  # With fewer, a fading source would be mistaken for a change of waveform.
 
 
@@ -56,9 +63,13 @@ class PulseModel(Model):
             Unknown("delay_s", latest_s / 30, low=-latest_s, high=latest_s / 2).given(
                 source.delay_s
             ),
+            Unknown("lag", 0.05, low=-0.3, high=0.3, hedge=LAG),
+            Unknown("rise", 0.1, low=0.0, high=1.0, hedge=RISE),
             *(Unknown(SENSORS[each], 1.0, sd=settings.fit.gain_sd) for each in self.sensors),
         ]
-        self.of_gains = slice(self.of_delay + 1, len(unknowns))
+        self.of_lag, self.of_rise = self.of_delay + 1, self.of_delay + 2
+        self.of_gains = slice(self.of_rise + 1, len(unknowns))
+        self._layers = b"", np.empty(0), np.empty(0, complex)
 
     def reading(self, traces: Traces) -> "PulseModel":
         """Return the same unknowns, for other traces from the same sensors."""
@@ -90,11 +101,16 @@ class PulseModel(Model):
         if not buried_m[2] < 0:
             raise GeometryError("The target would lie above the ground. Check its level.")
         earth = self.rock.earth(values[self.of_rock], -buried_m[2], rough)
-        return spectra(self.settings.source, links, buried_m, earth, weights.frequencies_hz)
+        fields = spectra(self.settings.source, links, buried_m, earth, weights.frequencies_hz)
+        return fields / self._slowing(values, weights)
+
+    def _slowing(self, values: FloatArray, weights: Weights) -> ComplexArray:
+        rise_s = float(values[self.of_rise]) * self.traces.latest_s
+        return 1 + rise_s * weights.s[:, None, None, None]
 
     def predict(self, values: FloatArray, readings: Readings, rough: bool) -> Prediction:
         rows, count = readings.channel.astype(np.intp), len(values)
-        weights = self.traces.weights(float(values[self.of_delay]))
+        weights = self.traces.weights(self.delay_s(values))
         used, link = np.unique(self.traces.link[rows], return_inverse=True)
         varied, stack = self._varied_spectra(values, self.level_links(used), weights, rough)
         responses = in_time(weights.matrix[rows], link, stack)
@@ -134,18 +150,44 @@ class PulseModel(Model):
         deeper = values.copy()
         deeper[:3] -= step_m * self.surface.axes[2]
         slopes[3] = (plain - self.spectra(deeper, links, weights, rough)) / step_m
-        mixing = self.rock.mixing(rough)
-        for index, unknown in enumerate(self.rock.unknowns):
-            if unknown.sd and mixing[:, index].any():
-                wetter = values + _NUDGE * (np.arange(count) == 3 + index)
-                slopes[4 + index] = (self.spectra(wetter, links, weights, rough) - plain) / _NUDGE
+
+        def by(index: int) -> ComplexArray:
+            wetter = values + _NUDGE * (np.arange(count) == index)
+            return (self.spectra(wetter, links, weights, rough) - plain) / _NUDGE
+
+        rock = range(self.of_rock.start, self.of_rock.stop)
+        hedge = [index for index in rock if self.unknowns[index].hedge]
+        slopes |= {1 + i: by(i) for i in rock if self.unknowns[i].sd and i not in hedge}
+        if hedge and not rough:
+            # Together the layers do just what the one conductivity does, which gives the last.
+            whole = slopes[1 + rock[0]] if 1 + rock[0] in slopes else by(rock[0])
+            key = links.points_m.tobytes() + weights.s.tobytes()
+            if not self._layers_serve(key, values):
+                upper = np.array([by(index) for index in hedge[:-1]])
+                self._layers = key, values, np.array([*upper, whole - upper.sum(axis=0)])
+            layers = self._layers[2] + (whole - self._layers[2].sum(axis=0)) / len(hedge)
+            slopes |= {1 + index: each for index, each in zip(hedge, layers, strict=True)}
         slopes[1 + self.of_delay] = -weights.s[:, None, None, None] * plain
+        slopes[1 + self.of_lag] = slopes[1 + self.of_delay] * self.traces.latest_s
+        slopes[1 + self.of_rise] = slopes[1 + self.of_lag] / self._slowing(values, weights)
         return list(slopes), np.array(list(slopes.values()))
+
+    def delay_s(self, values: FloatArray) -> float:
+        return float(values[self.of_delay] + values[self.of_lag] * self.traces.latest_s)
+
+    def _layers_serve(self, key: bytes, values: FloatArray) -> bool:
+        """The layers' derivatives cost the most and change slowly, so they are kept a while."""
+        if self._layers[0] != key:
+            return False
+        change = values - self._layers[1]
+        by_layer = self.rock.mixing(rough=False) @ change[self.of_rock]
+        is_near = np.abs(change[:3]).max() < _STALE_RANGE * self.range_m(values)
+        return bool(is_near and np.abs(by_layer).max() < _STALE_LOG_CONDUCTIVITY)
 
     def waveforms(self, values: FloatArray) -> FloatArray:
         """Return what each gate of the traces would hold, in its own unit and polarity."""
         traces = self.traces
-        weights = traces.gate_weights(float(values[self.of_delay]))
+        weights = traces.gate_weights(self.delay_s(values))
         links = self.level_links(np.arange(len(traces.links)))
         stack = self.spectra(values, links, weights, rough=False)[None]
         [responses] = in_time(weights.matrix, traces.gate_link, stack)
@@ -163,7 +205,9 @@ class PulseModel(Model):
         return starts(self, readings)
 
     def twins(self, values: FloatArray, readings: Readings) -> Iterable[FloatArray]:
-        """The receiver turned round, and mirror images across a line of stations."""
+        """A slower source, the receiver turned round, and mirror images."""
+        for index in (self.of_lag, self.of_rise):
+            yield values + _TWIN_LAG * (np.arange(len(values)) == index)
         if not self.settings.source.is_buried and self.settings.target.heading_deg.is_free:
             yield values + math.pi * (np.arange(len(values)) == self.of_attitude.start)
         if len(self.traces.links) > 1 and (normal := self.place.line_normal()) is not None:
@@ -179,7 +223,8 @@ class PulseModel(Model):
         }
         found["diffusion_time_s"] = diffusion_time_s(found["conductivity_s_m"], found["depth_m"])
         if not source.delay_s.is_fixed:
-            delay_s, reach_s = values[self.of_delay], math.sqrt(spread.diagonal()[self.of_delay])
+            both, sizes = slice(self.of_delay, self.of_lag + 1), np.array([1, self.traces.latest_s])
+            delay_s, reach_s = self.delay_s(values), math.sqrt(sizes @ spread[both, both] @ sizes)
             found |= {"delay_s": delay_s, "delay_s_ci95": [delay_s - reach_s, delay_s + reach_s]}
         return found
 

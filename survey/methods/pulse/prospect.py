@@ -16,7 +16,7 @@ from survey.fitting.likelihood import Misfit
 from survey.fitting.orientation import axis_from
 from survey.fitting.problem import Budget
 from survey.loops.place import at_depth, expected_site, known, planned_middle_m
-from survey.methods.pulse.model import PulseModel
+from survey.methods.pulse.model import LAG, RISE, PulseModel
 from survey.methods.pulse.plan import plan
 from survey.methods.pulse.planned import planned_traces
 from survey.methods.pulse.settings import PulseSettings
@@ -25,7 +25,7 @@ from survey.rig import Step
 from survey.wires.power import drive
 
 _GATES = 12  # More add little to what is known.
-_EXPECTED_HEDGE_SD = 0.2
+_EXPECTED_HEDGE_SDS = {LAYERING: 0.2, LAG: 0.001, RISE: 0.001}
 _MOST_STATIONS = 150
 _LINE_DEPTHS = 10.0  # The length of a wire that serves as an endless line.
 
@@ -89,7 +89,7 @@ class Prospect:
         attitude, _ = model.attitude.from_linear(proportions)
         position_m = self.position_m if position_m is None else position_m
         values = model.values_of(position_m, self.conductivity_s_m, attitude, self.strength)
-        budget = Budget(hedge_sds={LAYERING: _EXPECTED_HEDGE_SD})
+        budget = Budget(hedge_sds=_EXPECTED_HEDGE_SDS)
         return forecast(model, values, self.traces.readings, budget)
 
     def under(self, east_m: float, north_m: float, depth_m: float | None = None) -> Misfit:

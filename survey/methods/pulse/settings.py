@@ -219,6 +219,23 @@ class PulseSettings(SurveySettings):
             )
         return self
 
+    def known_keys(self) -> list[str]:
+        """Return the fitted quantities that the survey file gives values for."""
+        given = [key for key in self.target.known_keys() if key in self.target.model_fields_set]
+        others = {
+            self.source.strength_key: self.source.strength,
+            "conductivity_s_m": self.ground.conductivity_s_m,
+        }
+        return given + [key for key, parameter in others.items() if not parameter.is_free]
+
+    def released(self) -> "PulseSettings":
+        """Return these settings without those values."""
+        source = self.source.model_copy(update={self.source.strength_key: Parameter()})
+        ground = self.ground.model_copy(update={"conductivity_s_m": Parameter()})
+        return self.model_copy(
+            update={"source": source, "ground": ground, "target": TargetSettings()}
+        )
+
     @property
     def repetition_hz(self) -> float:
         return self.transmitter.repetition_hz or 1 / (_WINDOWS_A_PERIOD * self.receiver.window_s)
