@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from models.arrays import BoolArray, FloatArray
 from survey.methods.drift.floor import Floor, find_floor
 from survey.methods.drift.guide import near_field_db, near_zone_m, spreading_db
-from survey.methods.drift.settings import DriftSettings
+from survey.methods.drift.settings import DriftSettings, Guide
 from survey.methods.drift.trend import DRAWS, Profile, Trend
 from survey.table import Table
 
@@ -59,6 +59,15 @@ class Carrier:
     trend: Trend | None = None
     """Of the levels with their spreading taken out. None with too few stations."""
     change: Break | None = None
+    near_db: FloatArray | None = None
+    """The near field, taken out too, at each reading used."""
+
+    def spread_db(self, distance_m: FloatArray, guide: Guide) -> FloatArray:
+        """Return how far the mean level lies below the trend's line."""
+        if self.near_db is None:
+            return spreading_db(guide, distance_m)
+        near_db = np.interp(distance_m, self.distance_m[self.used], self.near_db)
+        return np.asarray(spreading_db(guide, distance_m) - near_db)
 
     @property
     def is_falling(self) -> bool:
@@ -85,7 +94,7 @@ class Carrier:
         low_m, high_m = np.full(DRAWS, 0.01), np.full(DRAWS, 1e7)
         for _ in range(24):
             trial_m = np.sqrt(low_m * high_m)
-            works = trend.loss_db_m * trial_m + spreading_db(settings.guide, trial_m) < spare_db
+            works = trend.loss_db_m * trial_m + self.spread_db(trial_m, settings.guide) < spare_db
             low_m, high_m = np.where(works, trial_m, low_m), np.where(works, high_m, trial_m)
         return np.where(low_m > 0.01, low_m, 0.0)
 
@@ -121,16 +130,17 @@ def fit_carrier(frequency_hz: float, table: Table, settings: DriftSettings) -> C
     rough_db_m = -float(np.polyfit(distance_m[used], tamed_db, 1)[0])
     near_db = near_field_db(settings.guide, distance_m[used], frequency_hz, rough_db_m)
     trend, change = _trend_and_break(distance_m[used], tamed_db - near_db)
-    trend = _with_hidden_errors(trend, float(np.polyfit(distance_m[used], near_db, 1)[0]))
-    return replace(carrier, suspect=suspect, trend=trend, change=change)
+    trend = _with_hidden_errors(trend, distance_m[used], near_db)
+    return replace(carrier, suspect=suspect, trend=trend, change=change, near_db=near_db)
 
 
-def _with_hidden_errors(trend: Trend, near_field_db_m: float) -> Trend:
+def _with_hidden_errors(trend: Trend, distance_m: FloatArray, near_db: FloatArray) -> Trend:
     """Allow for the scale of the distances, and for half of the near field's correction."""
     normal = np.random.default_rng(2).standard_normal((2, DRAWS // 2))
     scale, near = np.hstack([normal, -normal])
-    loss_db_m = trend.loss_db_m * (1 + DISTANCE_ERROR * scale) + near * near_field_db_m / 2
-    return replace(trend, loss_db_m=loss_db_m)
+    slope_db_m, start_db = np.polyfit(distance_m, near_db / 2, 1)
+    loss_db_m = trend.loss_db_m * (1 + DISTANCE_ERROR * scale) - near * slope_db_m
+    return replace(trend, level_db=trend.level_db + near * start_db, loss_db_m=loss_db_m)
 
 
 def _stated_noise_db(noise_db: FloatArray, level_db: FloatArray) -> float:

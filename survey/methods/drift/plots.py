@@ -6,7 +6,6 @@ import numpy as np
 
 from survey.methods.drift.carrier import Carrier, summary
 from survey.methods.drift.estimator import Walk, locate
-from survey.methods.drift.guide import spreading_db
 from survey.methods.drift.settings import DriftSettings
 from survey.methods.drift.wall import CHI_SQUARED_95, Constant
 from survey.methods.drift.wording import frequency
@@ -53,7 +52,7 @@ def _levels(carrier: Carrier, group: int, settings: DriftSettings) -> Iterator[S
         )
     if carrier.trend and carrier.is_falling:
         along_m = np.linspace(at_m[carrier.used][0], at_m[carrier.used][-1], 50)
-        trend_db = carrier.trend.middle_db(along_m) - spreading_db(settings.guide, along_m)
+        trend_db = carrier.trend.middle_db(along_m) - carrier.spread_db(along_m, settings.guide)
         yield Series("Fit", "fitted", along_m, trend_db, group)
     if carrier.floor.power_db > level_db.min() - 20:
         yield Series("Noise", "guide", at_m[[0, -1]], np.full(2, carrier.floor.power_db), group)
@@ -62,7 +61,7 @@ def _levels(carrier: Carrier, group: int, settings: DriftSettings) -> Iterator[S
 def _fades(carrier: Carrier, group: int, settings: DriftSettings) -> Series:
     at_m = carrier.distance_m[carrier.used]
     trend_db = carrier.trend.middle_db(at_m) if carrier.trend else np.nan
-    fades_db = carrier.level_db[carrier.used] + spreading_db(settings.guide, at_m) - trend_db
+    fades_db = carrier.level_db[carrier.used] + carrier.spread_db(at_m, settings.guide) - trend_db
     return Series(frequency(carrier.frequency_hz), "measured", at_m, fades_db, group)
 
 
