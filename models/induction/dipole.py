@@ -60,22 +60,32 @@ class _Link:
         buried, surface = as_points(buried_m)[0], as_points(surface_m)
         self.depth_m = -float(buried[2])
         self.x, self.y = surface[:, 0] - buried[0], surface[:, 1] - buried[1]
-        self.transform = HankelTransform(np.hypot(self.x, self.y), surface[:, 2], self.depth_m)
+        self.transform = HankelTransform(
+            np.sqrt(self.x**2 + self.y**2), surface[:, 2], self.depth_m
+        )
         self.k = self.transform.wavenumbers_per_m
         self.response = EarthResponse(earth, frequency_hz, self.k)
         self.kernels = self.response.kernels(self.depth_m)
 
+    def upright(self, t: ComplexArray) -> ComplexArray:
+        """(..., N, 3): the field of an upward moment, from the potential I0[kT]."""
+        kt = self.k * t
+        p = self.transform(1, kt)
+        field = np.empty((*p.shape, 3), complex)
+        field[..., 0], field[..., 1] = self.x * p, self.y * p
+        field[..., 2] = self.transform(0, self.k * kt)
+        return field
+
     def tensor(self, kernels: Kernels) -> ComplexArray:
-        """Minus the gradient of the potential mz I0[kT] + (m.r) I1[S]."""
-        (t, s), k, x, y = kernels, self.k, self.x, self.y
-        p, n, w = self.transform(1, np.array([k * t, k * s, s]))
+        """A level moment m adds the potential (m.r) I1[S]."""
+        (t, s), x, y = kernels, self.x, self.y
+        n, w = self.transform(1, np.array([self.k * s, s]))
         bend = self.transform(2, s)
-        tensor = np.empty((*p.shape, 3, 3), complex)
+        tensor = np.empty((*n.shape, 3, 3), complex)
         tensor[..., 0, 0], tensor[..., 1, 1] = x * x * bend - w, y * y * bend - w
         tensor[..., 0, 1] = tensor[..., 1, 0] = x * y * bend
-        tensor[..., 0, 2], tensor[..., 1, 2] = x * p, y * p
         tensor[..., 2, 0], tensor[..., 2, 1] = x * n, y * n
-        tensor[..., 2, 2] = self.transform(0, k * k * t)
+        tensor[..., 2] = self.upright(t)
         return tensor
 
     def gradient(self, kernels: Kernels) -> ComplexArray:
@@ -151,8 +161,11 @@ def uplink_dipole_h(
     frequency_hz: ArrayLike,
 ) -> ComplexArray:
     """Return (N, 3): H at receivers on or above the ground from one buried dipole."""
-    tensor = uplink_tensor(source_m, receivers_m, earth=earth, frequency_hz=frequency_hz)
-    return np.asarray(tensor.reshape(-1, 3) @ np.asarray(moment_am2)).reshape(tensor.shape[:-1])
+    link, moment = _Link(source_m, receivers_m, earth, frequency_hz), np.asarray(moment_am2)
+    if not (moment[0] or moment[1]):
+        return link.upright(moment[2] * link.kernels.t)
+    tensor = link.tensor(link.kernels)
+    return np.asarray(tensor.reshape(-1, 3) @ moment).reshape(tensor.shape[:-1])
 
 
 def downlink_dipole_h(

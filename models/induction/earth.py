@@ -63,6 +63,13 @@ class Kernels(NamedTuple):
     s: ComplexArray
 
 
+def _depths(depth_m: ArrayLike) -> FloatArray:
+    depth = np.asarray(depth_m, float)
+    if not (depth.min() if depth.ndim else float(depth)) >= 0:
+        raise GeometryError("A buried point lies above the ground. Depth is positive down.")
+    return depth
+
+
 class EarthResponse:
     """The kernels of one earth, for any depth.
 
@@ -79,20 +86,22 @@ class EarthResponse:
         self._k = np.concatenate([wavenumbers_per_m] * g2[0].size)
         self._g2 = g2.reshape(len(g2), -1).repeat(len(wavenumbers_per_m), axis=1)
         self._u = u = np.sqrt(self._k**2 + self._g2)
-        self._tops_m = np.array((0.0, *earth.interface_depths_m))
-        self._thickness_m = np.zeros(len(u))
-        self._thickness_m[:-1] = self._tops_m[1:] - self._tops_m[:-1]
-        self._crossing = np.exp(-u[:-1] * self._thickness_m[:-1, None])
+        tops_m = (0.0, *earth.interface_depths_m)
+        self._tops_m = np.array(tops_m)
+        self._thickness_m = np.array([b - a for a, b in pairwise(tops_m)] + [0.0])
         # Per layer: the reflection at its bottom, the same seen from its top, and its admittance.
-        self._r, self._e, self._y = r, e, y = np.zeros_like(u), np.zeros_like(u), u.copy()
+        self._r, self._e, self._crossing = r, e, crossing = np.zeros((3, *u.shape), complex)
+        self._y = y = u.copy()
         for j in reversed(range(len(u) - 1)):
+            crossing[j] = np.exp(u[j] * -self._thickness_m[j])
             r[j] = (u[j] - y[j + 1]) / (u[j] + y[j + 1])
-            e[j] = r[j] * self._crossing[j] ** 2
+            e[j] = r[j] * crossing[j] ** 2
             y[j] = u[j] * (1 - e[j]) / (1 + e[j])
-        steps = 1 / (1 + e)
-        steps[0] *= 2 * self._k / (self._k + y[0])
-        steps[1:] *= self._crossing * (1 + r[:-1])
-        self._amplitude = np.cumprod(steps, axis=0)
+        self._amplitude, top = np.empty_like(u), 2 * self._k / (self._k + y[0])
+        for j in range(len(u) - 1):
+            self._amplitude[j] = top / (1 + e[j])
+            top = self._amplitude[j] * crossing[j] * (1 + r[j])
+        self._amplitude[-1] = top
 
     @property
     def surface_reflection(self) -> ComplexArray:
@@ -101,10 +110,12 @@ class EarthResponse:
 
     def kernels(self, depth_m: ArrayLike) -> Kernels:
         """Return T and S, each of shape frequency.shape + depth.shape + (wavenumbers,)."""
+        if len(self._u) == 1:  # A half-space has no echo.
+            t = self._amplitude[0] * np.exp(self._u[0] * -_depths(depth_m)[..., None])
+            return Kernels(self._unfold(t), self._unfold(t * self._u[0] / self._k))
         layer, down_m, up_m = self._paths(depth_m)
         u, amplitude = self._u[layer], self._amplitude[layer]
-        down = amplitude * np.exp(-u * down_m)
-        up = amplitude * self._r[layer] * np.exp(-u * up_m) if len(self._u) > 1 else 0.0
+        down, up = amplitude * np.exp(-u * down_m), amplitude * self._r[layer] * np.exp(-u * up_m)
         return Kernels(self._unfold(down + up), self._unfold((down - up) * (u / self._k)))
 
     def by_depth(self, depth_m: ArrayLike, kernels: Kernels) -> Kernels:
@@ -134,9 +145,7 @@ class EarthResponse:
 
     def _paths(self, depth_m: ArrayLike) -> tuple[IntArray, FloatArray, FloatArray]:
         """Each depth's layer, and the way to it from the layer's top: direct and by the bottom."""
-        depth = np.asarray(depth_m, float)
-        if not (depth >= 0).all():
-            raise GeometryError("A buried point lies above the ground. Depth is positive down.")
+        depth = _depths(depth_m)
         layer = self._earth.layer_at(depth)
         down_m = (depth - self._tops_m[layer])[..., None]
         return layer, down_m, np.abs(2 * self._thickness_m[layer][..., None] - down_m)

@@ -15,6 +15,7 @@ from models.arrays import ComplexArray, FloatArray
 from models.errors import GeometryError
 from models.induction.quadrature import wavenumber_rule
 
+_FEW_POINTS = 64  # For fewer, one call of cos beats several of arithmetic.
 _E_FOLDS = 27.0  # Wanted of the interpolation, with room for the poles that slow it at first.
 
 
@@ -34,12 +35,15 @@ def _chebyshev_fit(count: int) -> tuple[FloatArray, FloatArray]:
 
 def _chebyshev_terms(x: FloatArray, count: int) -> FloatArray:
     """T_0(x) ... T_(count-1)(x) along a new first axis, doubling the number known at each step."""
+    if x.size < _FEW_POINTS:
+        return np.cos(np.multiply.outer(np.arange(float(count)), np.arccos(x.clip(-1, 1))))
     terms = np.empty((max(count, 2), *x.shape))
     terms[0], terms[1], top = 1.0, x, 1
     while top < count - 1:
         new = min(top, count - 1 - top)
-        mirrored = terms[top - new : top][::-1]
-        terms[top + 1 : top + new + 1] = 2 * terms[top] * terms[1 : new + 1] - mirrored
+        fresh = terms[top + 1 : top + new + 1]
+        np.multiply(terms[1 : new + 1], terms[top] + terms[top], out=fresh)
+        fresh -= terms[top - new : top][::-1]
         top += new
     return terms[:count]
 
@@ -108,33 +112,30 @@ class HankelTransform:
 
         self._shape = offsets_m.shape
         offsets = np.atleast_2d(offsets_m) / unit_m
-        self._range_squared = 1 + offsets**2
-        across = 2 * (np.arcsinh(offsets) / math.asinh(self._reach)) ** 2 - 1
+        stretched = np.arcsinh(offsets)
+        self._nearness = 1 / np.cosh(stretched)
+        across = stretched * stretched * (2 / math.asinh(self._reach) ** 2) - 1
         basis = _chebyshev_terms(across, _offset_terms(self._reach))
-        self._lift = np.exp(-self.wavenumbers_per_m * lowest_m)[:, None]
+        lift = np.exp(self.wavenumbers_per_m * -lowest_m)[:, None]
         if stretch > 1e-12:
             points, fit = _chebyshev_fit(_term_count(stretch / 2) + 1)
             rises = np.expm1(stretch * (points + 1) / 2)
-            self._lift = self._lift * (np.exp(-np.outer(_rule(self._reach)[0], rises)) @ fit.T)
+            lift = lift * (np.exp(-np.outer(_rule(self._reach)[0], rises)) @ fit.T)
             upward = 2 * np.log1p((heights_m - lowest_m) / unit_m) / stretch - 1
             vertical = _chebyshev_terms(np.broadcast_to(upward, offsets.shape), len(points))
             basis = (basis[:, None] * vertical).reshape(-1, *offsets.shape)
-        self._basis = basis.transpose(1, 2, 0)
+        self._lift, self._basis = lift[:, :, None, None], basis.transpose(1, 2, 0)
 
     def __call__(self, order: int, kernels: ComplexArray) -> ComplexArray:
         """Transform kernels of shape (..., K), or (..., B, K), to (..., N), or (..., B, N)."""
         rows, _, terms = self._basis.shape
         count = kernels.shape[-1]
-        stacked = kernels.reshape(-1, rows, count).T
         lifted = np.multiply(
-            self._lift[:, :, None, None], stacked[:, None], order="C", dtype=complex
+            self._lift, kernels.reshape(-1, rows, 1, count).T, order="C", dtype=complex
         )
         # Viewing complex numbers as pairs of reals halves the arithmetic.
-        table = _bessel_table(self._reach, order)
-        coefficients = (table @ lifted.reshape(count, -1).view(float)).reshape(terms, rows, -1)
-        values = self._basis @ coefficients.transpose(1, 0, 2)
-        values *= (self._range_squared ** (-order / 2 - 1) / self._unit_m ** (2 * order + 1))[
-            ..., None
-        ]
-        leading = kernels.shape[: -len(self._shape)]
-        return np.asarray(values.view(complex).transpose(2, 0, 1).reshape(leading + self._shape))
+        coefficients = _bessel_table(self._reach, order) @ lifted.reshape(count, -1).view(float)
+        values = self._basis @ coefficients.reshape(terms, rows, -1).swapaxes(0, 1)
+        fall = self._nearness ** (order + 2) * self._unit_m ** (-2 * order - 1)
+        values = values.view(complex).transpose(2, 0, 1) * fall
+        return np.asarray(values.reshape(kernels.shape[: -len(self._shape)] + self._shape))

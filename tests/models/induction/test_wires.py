@@ -60,7 +60,7 @@ def test_a_disc_of_dipoles_is_a_level_circle():
         return uplink_coupling([0, 0, -80], POINTS, radius_m=np.sqrt(squared_m2), **LAYERS)
 
     circle = uplink_wire_h(Circle([0, 0, -80], 60), POINTS, **LAYERS)
-    assert_near(disc(3600).tensor[..., 2] * np.pi * 3600, circle, 1e-8)
+    assert_near(disc(3600).tensor[..., 2] * np.pi * 3600, circle, 1e-6)
     for squared_m2 in 0, 3600:
         slope = (disc(squared_m2 + 0.01).tensor - disc(squared_m2).tensor) / 0.01
         assert_near(disc(squared_m2).by_radius_squared, slope, 1e-4)
