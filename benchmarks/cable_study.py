@@ -35,7 +35,7 @@ def main(count: int = 40) -> int:
     met = [
         recovery("uniform rock", METHOD, (site(seed, layered=False) for seed in seeds)),
         recovery("unknown layers", METHOD, map(site, seeds)),
-        recovery("signal 15 times the noise", METHOD, (site(s, clarity=15) for s in seeds[::2])),
+        recovery("signal 15 times the noise", METHOD, (site(s, clarity=15) for s in seeds)),
         recovery("magnitudes only", METHOD, magnitudes),
         false_alarms("noise alone", METHOD, (site(seed, strength=0)[:2] for seed in seeds[::2])),
         live_updates(METHOD, map(site, seeds[:5])),

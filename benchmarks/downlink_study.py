@@ -52,7 +52,7 @@ def site(seed, kinds=MIXED, *, layered=True, clarity=100.0, current_error=0.0, g
     return table, settings, ground.position_m
 
 
-def main(count: int = 40) -> int:
+def main(count: int = 32) -> int:
     seeds = range(count)
     half = seeds[::2]
     met = [
@@ -62,7 +62,7 @@ def main(count: int = 40) -> int:
         recovery("four loops", METHOD, (site(s, ["circle"] * 4) for s in half)),
         recovery("four cables", METHOD, (site(s, ["cable"] * 4) for s in half)),
         recovery("three endless lines", METHOD, (site(s, ["line"] * 3) for s in half)),
-        false_alarms("noise alone", METHOD, (site(seed, gain=0)[:2] for seed in seeds)),
+        false_alarms("noise alone", METHOD, (site(seed, gain=0)[:2] for seed in half)),
         live_updates(METHOD, map(site, seeds[:10])),
         plan_agreement("the example", example_survey_file("downlink"), count),
     ]

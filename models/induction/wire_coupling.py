@@ -108,12 +108,15 @@ class _Radial(NamedTuple):
     @classmethod
     def of(cls, transform: HankelTransform, t: ComplexArray, level: ComplexArray) -> "_Radial":
         level = level / transform.wavenumbers_per_m
-        return cls(*transform(1, np.array([t, level])), transform(2, level))
+        vertical, along = transform(1, np.array([t, level]))
+        return cls(vertical, along, transform(2, level))
 
     def shaped(self, shape: tuple[int, ...]) -> "_Radial":
         return _Radial(*(part.reshape(-1, *shape) for part in self))
 
-    def field(self, x: FloatArray, y: FloatArray, nx: ArrayLike, ny: ArrayLike) -> ComplexArray:
+    def field(
+        self, x: FloatArray, y: FloatArray, nx: FloatArray | float, ny: FloatArray | float
+    ) -> ComplexArray:
         """(3, ...) at offsets towards the surface, for steps turned through a right angle."""
         outward = x * nx + y * ny
         bend = outward * self.bend

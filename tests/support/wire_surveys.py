@@ -95,7 +95,7 @@ def assert_jacobian(model, values, readings):
             model.predict(values + s, readings, rough=False).values for s in (step, -step)
         )
         slope = (above - below) / (2 * step[index])
-        assert np.abs(jacobian[:, index] - slope).max() < 2e-3 * np.abs(slope).max(), index
+        assert np.abs(jacobian[:, index] - slope).max() <= 2e-3 * np.abs(slope).max(), index
 
 
 def measured(file, before_step=lambda site: None):

@@ -82,7 +82,7 @@ class DownlinkLocator(Locator[DownlinkSettings]):
         assert isinstance(model, DownlinkModel)
         yield (
             "A station is one source on the surface, driven with the others open. The receiver "
-            "lay still throughout."
+            "lay still throughout. Each source's strength may be out by a few percent."
         )
         if not model.emitters.has_currents:
             yield "No current was stated, so all the sources were taken to carry the same."

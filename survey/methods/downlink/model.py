@@ -9,7 +9,7 @@ import numpy as np
 from models.arrays import ComplexArray, FloatArray
 from models.induction.earth import LayeredEarth
 from survey.fitting.ground import Rock, Surface
-from survey.fitting.model import Prediction, Unknown, read_vectors
+from survey.fitting.model import Hedge, Prediction, Unknown, read_vectors
 from survey.fitting.readings import Readings
 from survey.loops.lattice import trials
 from survey.loops.place import Place, angle, logarithmic
@@ -21,6 +21,11 @@ from survey.wires.source import footing_m, surface_under
 
 _DEGREE = math.pi / 180
 _NUDGE_RAD = 1e-6
+_STRENGTHS = Hedge(
+    "strengths", (0.002, 0.005, 0.01, 0.03, 0.1), (15, 20, 30, 25, 10), is_usual=True
+)
+"""Of each wire's ln(strength): no current or area is quite what it is said to be."""
+_STRENGTH_COUNT = 16  # Always so many, so that a live fit carries on. More wires share them.
 _ATTITUDE = ("heading_deg", "pitch_deg", "roll_deg")
 
 
@@ -43,10 +48,13 @@ class DownlinkModel(BuriedReceiver):
             Place(target, ground, surface, footing_m(sources)), Rock(ground, highest_frequency_hz)
         )
         self.settings, self.emitters = settings, emitters
+        wires = dict.fromkeys(sources)
+        self._slots = {source: number % _STRENGTH_COUNT for number, source in enumerate(wires)}
         self._has_rock = highest_frequency_hz > 0
         gain = Unknown("log_gain", 2.0, low=-80.0, high=80.0)
         self.unknowns = [
             *self.unknowns,
+            *[Unknown("strength", 1.0, low=-1.0, high=1.0, hedge=_STRENGTHS)] * _STRENGTH_COUNT,
             *(Unknown(key, 1.0).given(getattr(target, key), _DEGREE) for key in _ATTITUDE),
             gain.given_logarithm_of(target.gain) if emitters.has_currents else gain,
         ]
@@ -61,8 +69,10 @@ class DownlinkModel(BuriedReceiver):
             fields = self.fields(values, sources, frequency_hz, rough)
             turned = fields[0] @ (frames[1:] - frames[0]) / _NUDGE_RAD
             fields = fields @ frames[0]
-            parts = np.concatenate([fields[:-3], turned, fields[:1], fields[-3:]])
-            stack[:, places] = parts * np.array(drives_a)[:, None] * math.exp(values[-1])
+            slots = np.arange(_STRENGTH_COUNT)[:, None] == [self._slots.get(s, -1) for s in sources]
+            parts = [fields[:-3], slots[..., None] * fields[0], turned, fields[:1], fields[-3:]]
+            gains = np.exp(values[-1] + values[self.of_rock.stop : -4] @ slots)
+            stack[:, places] = np.concatenate(parts) * (drives_a * gains)[:, None]
         return read_vectors(readings, stack[0], stack[1:-3], None if rough else stack[-3:])
 
     def starts(self, readings: Readings) -> Iterable[FloatArray]:
@@ -74,9 +84,8 @@ class DownlinkModel(BuriedReceiver):
             turn_rad = math.atan2(sin, cos) + math.pi * (up < 0) - heading.value
             heading_rad = heading.value + math.remainder(turn_rad, math.tau)
             attitude = [heading_rad, pitch.value, roll.value]
-            yield np.concatenate(
-                [position_m, rock, attitude, [size if gain.sd > 1 else gain.value]]
-            )
+            factor = math.exp(size if gain.sd > 1 else gain.value)
+            yield self.values_of(position_m, rock, np.degrees(attitude).tolist(), factor)
 
     def _couplings(
         self, readings: Readings, trials_m: FloatArray, earth: LayeredEarth
@@ -112,7 +121,10 @@ class DownlinkModel(BuriedReceiver):
     def values_of(
         self, position_m: FloatArray, rock: FloatArray, attitude_deg: Sequence[float], gain: float
     ) -> FloatArray:
-        return np.concatenate([position_m, rock, np.radians(attitude_deg), [math.log(gain)]])
+        strengths = np.zeros(_STRENGTH_COUNT)
+        return np.concatenate(
+            [position_m, rock, strengths, np.radians(attitude_deg), [math.log(gain)]]
+        )
 
     def describe(self, values: FloatArray, spread: FloatArray) -> dict[str, Any]:
         found = super().describe(values, spread)

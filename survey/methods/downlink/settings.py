@@ -84,6 +84,8 @@ class DownlinkSimulation(BuriedSimulation):
     gain: float = Field(1.0, ge=0)
     """Zero simulates a receiver that is out of reach."""
     heading_sd_deg: float = Field(0.0, ge=0)
+    strength_sd_percent: float = Field(1.0, ge=0, le=50)
+    """How far each wire's true strength is from the stated one."""
 
 
 class DownlinkSettings(LocatingSettings):

@@ -1,5 +1,7 @@
 """What the survey file's simulated receiver reads."""
 
+import zlib
+
 import numpy as np
 
 from models.arrays import ComplexArray, FloatArray
@@ -28,7 +30,11 @@ def true_field_a_m(
     sources, drives_a = zip(*map(Emitters.planned(settings).at, points_m), strict=True)
     fields = simulated_fields_a_m(sources, planned_surface(settings), simulation, frequency_hz)
     frame = receiver_axes(simulation.heading_deg, simulation.pitch_deg, simulation.roll_deg)
-    return np.asarray(simulation.gain * np.array(drives_a)[:, None] * fields @ frame.T)
+    # Seeded by its place, so that a wire errs alike each time that it is read.
+    seeds = ([simulation.seed, zlib.crc32(point_m.tobytes())] for point_m in points_m)
+    errors = np.array([np.random.default_rng(seed).normal() for seed in seeds])
+    gains = simulation.gain * np.exp(errors * simulation.strength_sd_percent / 100)
+    return np.asarray((drives_a * gains)[:, None] * fields @ frame.T)
 
 
 def truth(settings: DownlinkSettings) -> Truth:

@@ -120,7 +120,8 @@ def design(settings: NullsteerSettings) -> Design:
     given = _Prospect(settings, surface, *site, settings.transmitter.frequency_hz)
     if not given.depth_m > 0:
         raise InputError("A plan needs a miner below the ground. Give target.depth_m.")
-    east_m, north_m, _ = np.mean([pair.centre_m for pair in written] or [given.position_m], axis=0)
+    centres_m = np.array([pair.centre_m for pair in written] or [given.position_m.tolist()])
+    east_m, north_m, _ = centres_m.mean(axis=0)
     middle_m = at_depth(surface, east_m, north_m, 0)
     radius_m = settings.design.search_radius_m or given.depth_m / 2
     layouts = [_layout(given, middle_m, share) for share in _SEPARATIONS]

@@ -34,7 +34,7 @@ _OUTSIDE = (
 )
 
 
-def locate(table: Table, settings: NullsteerSettings) -> Result:
+def locate(table: Table, settings: NullsteerSettings, *, is_live: bool = False) -> Result:
     wording = Wording("nullsteer", "miner", settings.units)
     every = read_nulls(table) if len(table) else []
     nulls = [null for null in every if not null.is_scattered]
@@ -43,7 +43,7 @@ def locate(table: Table, settings: NullsteerSettings) -> Result:
         message = "Most sweeps do not repeat, so the signals may not be the miner's."
         result = Result(wording.method, False, warnings=[message])
     else:
-        result = _locate(nulls, settings, wording)
+        result = _locate(nulls, settings, wording, is_live)
     warnings = list(result.warnings)
     if scattered:
         warnings.append(
@@ -64,7 +64,9 @@ def is_crossed(nulls: Sequence[Null]) -> bool:
     return any(sine > math.sin(math.radians(_LEAST_CROSSING_DEG)) for sine in sines)
 
 
-def _locate(nulls: Sequence[Null], settings: NullsteerSettings, wording: Wording) -> Result:
+def _locate(
+    nulls: Sequence[Null], settings: NullsteerSettings, wording: Wording, is_live: bool
+) -> Result:
     if not nulls:
         message = (
             "No null has been keyed in. That does not show that nobody is there. Sweep two pairs "
@@ -93,7 +95,7 @@ def _locate(nulls: Sequence[Null], settings: NullsteerSettings, wording: Wording
         return Result(wording.method, False, warnings=[message])
     is_outside = _is_outside(fits[0])
     miswired = list(_if_reversed(nulls, settings)) if is_outside else []
-    found = fit.solutions([*fits, *miswired])
+    found = fit.solutions([*fits, *miswired], is_live)
     spare = fit.spare_nulls(fits[0]) - len(suspects)
     return replace(
         conclude(Estimate(found[0].misfit.problem, "located", found), wording),
@@ -147,19 +149,15 @@ def _without_depth(nulls: Sequence[Null], settings: NullsteerSettings, wording: 
     separation_m = float(np.median([null.pair.separation_m for null in nulls]))
     for depth_m in (float(f"{share * separation_m:.2g}") for share in _TRIAL_DEPTHS):
         target = settings.target.model_copy(update={"depth_m": Parameter(value=depth_m)})
-        found = fit.minima(NullModel(settings.model_copy(update={"target": target}), nulls))
-        places = [
-            ", ".join(
-                f"{axis} {format_length(at_m, wording.units, depth_m / 5)} {wording.units}"
-                for axis, at_m in zip("xy", each.values, strict=False)
-            )
-            for each in found
-            if fit.agreement(each) > fit.DISAGREEING
-        ]
-        if places:
-            findings.append(
-                f"At a depth of {wording.length(depth_m)}: near {', or '.join(places)}."
-            )
+        for nearest in fit.minima(
+            NullModel(settings.model_copy(update={"target": target}), nulls), 1
+        ):
+            x, y = (format_length(at_m, wording.units, depth_m / 5) for at_m in nearest.values[:2])
+            if fit.agreement(nearest) > fit.DISAGREEING:
+                findings.append(
+                    f"At a depth of {wording.length(depth_m)} the nulls meet near x {x}, y {y} "
+                    f"{wording.units}."
+                )
     message = (
         "These nulls do not fix the depth, and the position changes with it. Give the mine's "
         "level as target.depth_m, or sweep a third pair, moved sideways by half its separation."

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 from scipy import special
@@ -31,7 +32,7 @@ def model_of(misfit: Misfit) -> NullModel:
     return model
 
 
-def minima(model: NullModel) -> list[Misfit]:
+def minima(model: NullModel, most_starts: int | None = None) -> list[Misfit]:
     """Return the places that fit, the best first."""
     readings, found = model.readings(), list[Misfit]()
 
@@ -39,7 +40,7 @@ def minima(model: NullModel) -> list[Misfit]:
         near_m = _SAME_PLACE * model.range_m(misfit.values)
         return any(math.dist(misfit.values[:3], old.values[:3]) < near_m for old in found)
 
-    for start in model.starts(readings):
+    for start in islice(model.starts(readings), most_starts):
         with suppress(ModelError):
             # Loosely at first, or a sharp null that the start misses would be taken for a bad one.
             near = descend(
@@ -67,13 +68,24 @@ def agreement(misfit: Misfit) -> float:
     return float(special.chdtrc(max(spare_nulls(misfit), 1), chi_squared(misfit)))
 
 
-def solutions(fits: Sequence[Misfit]) -> list[Solution]:
+def solutions(fits: Sequence[Misfit], is_live: bool) -> list[Solution]:
     """Return the first with its intervals, then those of the rest that lie outside them."""
     found: list[Solution] = []
     for misfit in fits:
-        if not any(known.holds(misfit.values[:3]) for known in found):
+        if any(known.holds(misfit.values[:3]) for known in found):
+            continue
+        if found and is_live:
+            found.append(_from_curvature(misfit))
+        else:
             found.append(_over_conductivity(solution(_uncontradicted(misfit))))
     return found
+
+
+def _from_curvature(misfit: Misfit) -> Solution:
+    """Quick intervals, for a rival in a live update."""
+    spread = misfit.covariance * NORMAL_95**2
+    reaches_m = np.outer(np.sqrt(spread.diagonal()[:3]), [-1, 1])
+    return Solution(misfit, misfit.values[:3, None] + reaches_m, spread)
 
 
 def loosened(null: Null, sd_rad: float) -> Null:

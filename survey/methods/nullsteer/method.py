@@ -53,6 +53,11 @@ class Nullsteer(Method[NullsteerSettings]):
 
         return locate(table, settings)
 
+    def update(self, table: Table, settings: NullsteerSettings, previous: Result | None) -> Result:
+        from survey.methods.nullsteer.estimator import locate
+
+        return locate(table, settings, is_live=True)
+
     def plots(self, table: Table, settings: NullsteerSettings, result: Result) -> Sequence[Plot]:
         from survey.methods.nullsteer.plots import plots
 

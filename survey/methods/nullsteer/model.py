@@ -131,7 +131,9 @@ class NullModel(BuriedReceiver):
         is_least = (costs == ndimage.minimum_filter(costs, 3)) & (
             costs < np.min(costs) + _START_COST
         )
-        for index in np.argsort(np.asarray(costs)[is_least], kind="stable")[:_MOST_STARTS]:
+        # Of minima that fit about equally well, the nearest the cables comes first.
+        ranks = costs + np.linalg.norm((trials_m - middle_m)[..., :2], axis=-1) / size_m
+        for index in np.argsort(ranks[is_least], kind="stable")[:_MOST_STARTS]:
             yield self.values_at(trials_m[is_least][index], TYPICAL_CONDUCTIVITY_S_M)
 
 
