@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from models.arrays import BoolArray
 from models.constants import DB_PER_NEPER
 from survey.methods.crosshole import remarks
 from survey.methods.crosshole.analysis import (
@@ -16,7 +17,7 @@ from survey.methods.crosshole.analysis import (
 )
 from survey.methods.crosshole.crossings import estimates, widening, with_bearings
 from survey.methods.crosshole.fit.detection import ripple
-from survey.methods.crosshole.readings import Readings, read_sections
+from survey.methods.crosshole.readings import Readings, carriers_hz, read_sections
 from survey.methods.crosshole.sections import station_names
 from survey.methods.crosshole.settings import CrossholeSettings
 from survey.result import Result
@@ -29,23 +30,40 @@ _TOO_FEW = (
 _TIMES_ONLY = "The table holds travel times and no magnitudes. Use `emsurvey image` on it."
 # An outline that is not quite right moves the rock's constants more than it does the position.
 _ROCK_WIDENING = 2.0
+_MOST_FREQUENCIES = 8
 
 
 def locate(table: Table, settings: CrossholeSettings) -> Result:
-    sections = read_sections(table, settings)
+    sections = fitted_sections(table, settings)
     shapes = settings.fit.refine_shape
     analyses = [analyse(each, settings, shapes=shapes) for each in filter(has_enough, sections)]
     return _result(table, settings, sections, analyses)
 
 
 def update(table: Table, settings: CrossholeSettings, previous: Result | None) -> Result:
-    sections = read_sections(table, settings)
+    sections = fitted_sections(table, settings)
     earlier = [each for each in analyses_of(previous) if each.problem.settings == settings]
     analyses = []
     for readings in filter(has_enough, sections):
         continued = (carry_forward(analysis, readings) for analysis in earlier)
         analyses.append(next(filter(None, continued), None) or analyse(readings, settings))
     return _result(table, settings, sections, analyses)
+
+
+def fitted_sections(table: Table, settings: CrossholeSettings) -> list[Readings]:
+    magnitude_db = np.where(_is_passed_over(table), np.nan, table.numbers("magnitude_db"))
+    return read_sections(table.with_columns(magnitude_db=magnitude_db), settings)
+
+
+def _is_passed_over(table: Table) -> BoolArray:
+    """Neighbouring frequencies of a sweep say the same, so a few spread over it are fitted."""
+    frequency_hz = carriers_hz(table)
+    swept_hz, counts = np.unique(frequency_hz[frequency_hz > 0], return_counts=True)
+    if len(swept_hz) <= _MOST_FREQUENCIES:
+        return np.zeros(len(table), bool)
+    common_hz = swept_hz[counts >= counts.max() / 2]
+    spread = np.linspace(0, len(common_hz) - 1, _MOST_FREQUENCIES).round().astype(int)
+    return np.asarray((frequency_hz > 0) & ~np.isin(frequency_hz, common_hz[spread]))
 
 
 def analyses_of(result: Result | None) -> Sequence[Analysis]:
@@ -73,6 +91,10 @@ def _result(
         for readings in sections
         if not has_enough(readings)
     ]
+    if _is_passed_over(table).any():
+        used_hz = np.unique(np.concatenate([readings.frequencies_hz for readings in sections]))
+        listed = ", ".join(f"{hz / 1e6:g}" for hz in used_hz)
+        warnings.append(f"Of the table's many frequencies, only {listed} MHz were fitted.")
     bearings_deg = dict.fromkeys(each.parameters.get("bearing_deg") for each in crossings)
     findings += [
         f"Crossings in two sections line up on a bearing of {bearing_deg:.0f}°, if they are of one "

@@ -14,13 +14,13 @@ from models.media import wavenumber_per_m
 from models.scattering.direct import direct_coupling
 from survey.methods.crosshole import plan
 from survey.methods.crosshole.crossings import bending_sd_m, roughness_factor
+from survey.methods.crosshole.estimator import fitted_sections
 from survey.methods.crosshole.fit.noise import BANDS, OUTLINE_BAND, Levels
 from survey.methods.crosshole.fit.rock import ROCK_BANDS, band_variances
 from survey.methods.crosshole.fit.scatterer import Disc
 from survey.methods.crosshole.fit.sensitivity import strengths
 from survey.methods.crosshole.fit.solver import Problem
 from survey.methods.crosshole.forecast import Forecast, planned_table
-from survey.methods.crosshole.readings import read_sections
 from survey.methods.crosshole.settings import CrossholeSettings
 
 _MOST_READINGS = 1500
@@ -107,7 +107,7 @@ class Outlook:
         table = planned_table(views, has_phase=self.settings.fit.use_phase)
         middle_m = (table.numbers("tx_depth_m") + table.numbers("rx_depth_m")) / 2
         nearest = np.argsort(np.abs(middle_m - np.median(middle_m)), kind="stable")
-        sections = read_sections(table.select(np.sort(nearest[:_MOST_READINGS])), self.settings)
+        sections = fitted_sections(table.select(np.sort(nearest[:_MOST_READINGS])), self.settings)
         return Problem(max(sections, key=len), self.settings)
 
     def _thinned(self, traverse: plan.Traverse) -> plan.Traverse:

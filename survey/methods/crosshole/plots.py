@@ -8,9 +8,9 @@ from models.arrays import ComplexArray, FloatArray
 from models.constants import DB_PER_NEPER
 from survey.methods.crosshole.analysis import Analysis
 from survey.methods.crosshole.crossings import Crossing
-from survey.methods.crosshole.estimator import analyses_of, section_name
+from survey.methods.crosshole.estimator import analyses_of, fitted_sections, section_name
 from survey.methods.crosshole.fit.noise import misfit
-from survey.methods.crosshole.readings import Readings, read_sections
+from survey.methods.crosshole.readings import Readings
 from survey.methods.crosshole.remarks import suspect_rows
 from survey.methods.crosshole.sections import Antennas
 from survey.methods.crosshole.settings import CrossholeSettings
@@ -27,7 +27,7 @@ _MOST_PROFILES = 24
 def plots(table: Table, settings: CrossholeSettings, result: Result) -> list[Plot]:
     sections: list[Plot] = []
     profiles: list[Plot] = []
-    found = read_sections(table, settings)
+    found = fitted_sections(table, settings)
     for readings in found:
         analysis = next(
             (a for a in analyses_of(result) if a.readings.rows[0] == readings.rows[0]), None

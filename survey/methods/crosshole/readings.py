@@ -122,10 +122,16 @@ def read_sections(table: Table, settings: CrossholeSettings) -> list[Readings]:
     ]
 
 
+def carriers_hz(table: Table) -> FloatArray:
+    """Return each row's frequency to five figures, so that a counter's jitter splits no view."""
+    given_hz, index = np.unique(table.numbers("frequency_hz"), return_inverse=True)
+    return np.array([float(f"{hz:.5g}") for hz in given_hz])[index]
+
+
 def _section(
     table: Table, antennas: Antennas, plane: Plane, rows: IntArray, settings: CrossholeSettings
 ) -> Readings:
-    frequencies_hz, frequency = np.unique(table.numbers("frequency_hz"), return_inverse=True)
+    frequencies_hz, frequency = np.unique(carriers_hz(table), return_inverse=True)
     ground = settings.ground.relative_permittivity, settings.ground.conductivity_s_m
     wavenumbers = np.array([wavenumber_per_m(hz, *ground) for hz in frequencies_hz])
     offset_m = antennas.points_m[1] - antennas.points_m[0]

@@ -22,6 +22,7 @@ Columns = NDArray[np.complex64]
 
 _LONGEST_PANEL_WAVELENGTHS = 26
 _MOST_TERMS = 22
+_MOST_RUNS = 100
 _STEEPEST_SLOPE = 2.0
 # The usual spectrum, which the fit rescales band by band. Wavenumbers are fractions of the wave's.
 _USUAL_UNEVENNESS = 0.04
@@ -164,7 +165,7 @@ def split_into_panels(readings: Readings) -> list[Panel]:
         course_m[:, 0]
     )
     panels = []
-    for own in members(numbered(steep)):
+    for own in members(numbered(steep, readings.run // _MOST_RUNS)):
         across = int(steep[own[0]])
         sideways_m = readings.middle_m[own, 1 - across]
         span_m = np.ptp(sideways_m) + 1e-6 * readings.wavelength_m

@@ -6,12 +6,14 @@ import numpy as np
 
 from models.arrays import ComplexArray, FloatArray
 from survey.methods.crosshole.fit.detection import ripple, threshold
+from survey.methods.crosshole.fit.noise import Noise
 from survey.methods.crosshole.fit.scan import Scan
 from survey.methods.crosshole.fit.search import is_crossed, trial_radii_m, trial_tunnel
 from survey.methods.crosshole.fit.solver import Fit, Problem
 
 _COLUMNS = 9
 _MOST_ROWS = 60
+_READINGS_A_BATCH = 1000
 # A fit with no tunnel bends its rock and noise to absorb part of one, so the gain that a tunnel
 # really earns is less than its energy against the noise as fitted. Checked by adding tunnels.
 _MARGIN = 3.0
@@ -55,7 +57,18 @@ def strengths(
     problem: Problem, empty: Fit, ripple_np: float, places_m: FloatArray, radii_m: list[float]
 ) -> FloatArray:
     """Return, by radius and place, the gain to expect of a tunnel over the gain needed."""
-    readings, field, noise = problem.readings, problem.modelled(empty), problem.noise(empty)
+    readings, noise = problem.readings, problem.noise(empty)
+    batches_m = np.array_split(places_m, min(len(places_m), len(readings) // _READINGS_A_BATCH + 1))
+    energies = np.hstack(
+        [_energies(problem, empty, noise, part_m, radii_m) for part_m in batches_m]
+    )
+    return energies / (2 * _MARGIN * threshold(readings, ripple_np))
+
+
+def _energies(
+    problem: Problem, empty: Fit, noise: Noise, places_m: FloatArray, radii_m: list[float]
+) -> FloatArray:
+    readings, field = problem.readings, problem.modelled(empty)
     scans = [
         Scan(readings.source_m[own], readings.receiver_m[own], places_m, complex(k))
         for own, k in zip(readings.by_frequency, readings.wavenumbers_per_m, strict=True)
@@ -75,7 +88,7 @@ def strengths(
     energies *= is_crossed(
         readings.source_m, readings.receiver_m, places_m, readings.wavelength_m / 8
     )
-    return energies / (2 * _MARGIN * threshold(readings, ripple_np))
+    return energies
 
 
 def sensitivity(problem: Problem, empty: Fit) -> Sensitivity:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from survey.errors import InputError
-from survey.methods.crosshole.estimator import analyses_of
+from survey.methods.crosshole.estimator import analyses_of, fitted_sections
 from survey.methods.crosshole.method import METHOD
 from survey.table import Table
 from tests.support.crosshole_sites import SMALL_SITE as SITE
@@ -191,6 +191,15 @@ def test_a_bad_row_is_refused_by_number(column, value, words):
     table.columns[column][6] = value
     with pytest.raises(InputError, match=f"row 7.*{words}"):
         METHOD.locate(table, settings)
+
+
+def test_a_sweep_is_thinned_and_a_jittering_frequency_splits_no_view():
+    table, settings = SITE.survey()
+    jitter_hz = np.random.default_rng(0).normal(0, 20, len(table))
+    sweep = [table.with_columns(frequency_hz=hz + jitter_hz) for hz in np.linspace(40e6, 80e6, 41)]
+    (readings,) = fitted_sections(Table.concatenate(sweep), settings)
+    assert readings.frequencies_hz[[0, -1]].tolist() == [40e6, 80e6]
+    assert len(readings.runs) == 8 * len(SITE.offsets_m)
 
 
 def test_a_live_update_carries_on_without_searching_and_agrees(found):
