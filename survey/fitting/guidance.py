@@ -136,7 +136,8 @@ class Guide:
         )
         bearing_deg, distance_m = bearing_and_distance(tuple(self._here_m), step.position_m)
         way = f"{self.wording.length(distance_m)} on a bearing of {round(bearing_deg) % 360}°"
-        return Advice(f"Walk {way} to {reason}.", [step])
+        action = f"Walk {way}" if distance_m > 1e-3 else "Measure where you stand"
+        return Advice(f"{action} to {reason}.", [step])
 
     def _nowhere(self) -> Advice:
         return Advice("Every useful place is measured or marked unreachable. Average for longer.")

@@ -94,8 +94,9 @@ class Misfit:
         """Let each station move and turn, at the price that its standard deviations set."""
         stations, sd = self.problem.readings.stations, self.weights.station_sd
         self._left, self._station_gram = self._raw, None
-        if self.prediction.disturbances is not None and (active := sd.any(axis=0)).any():
-            moves = self._columns[..., -len(active) :][..., active]
+        active = np.flatnonzero(sd.any(axis=0))
+        if self.prediction.disturbances is not None and len(active):
+            moves = self._columns[..., active - sd.shape[1]]
             self._moves = moves = moves * sd[:, active][stations.index, None]
             products = stations.sum(moves.swapaxes(1, 2) @ np.dstack([moves, self._raw]))
             count = moves.shape[-1]
@@ -148,7 +149,7 @@ class Misfit:
         if self._station_gram is not None:
             inverse = self._station_inverse[self.problem.readings.stations.index]
             used += ((self._moves @ inverse) * self._moves).sum(axis=(1, 2))
-        return np.maximum(self.row_freedom - used, 1e-3)
+        return np.asarray(np.maximum(self.row_freedom - used, 1e-3))
 
     def station_evidence(self, errors: slice) -> tuple[FloatArray, FloatArray]:
         """Return what the misfit says of more of these errors, each (stations, errors).

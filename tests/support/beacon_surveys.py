@@ -7,6 +7,9 @@ import numpy as np
 from models.constants import MU_0
 from models.induction.dipole import uplink_dipole_h
 from models.induction.earth import LayeredEarth
+from survey.loops.plan import station_step
+from survey.methods.beacon.estimator import update
+from survey.methods.beacon.guidance import advise
 from survey.table import Table
 
 
@@ -110,3 +113,33 @@ def holds(target, position_m, slack=1.0):
     centre_m = np.array(target.position_m)
     low_m, high_m = centre_m + slack * (np.array(target.ci95_m).T - centre_m)
     return (low_m <= position_m) & (position_m <= high_m)
+
+
+def random_survey(seed, *, layered=False, heading_sd_deg=0.0, **site_options):
+    """Return a site, and the table of a rough 5 by 5 grid that spans a depth on each side."""
+    rng = np.random.default_rng(seed)
+    site = random_site(rng, layered=layered, **site_options)
+    return site, observe(site, grid(site.depth_m, 5, rng), rng, heading_sd_deg=heading_sd_deg)
+
+
+def noise_survey(seed):
+    """Return a table of noise alone: with or without phases, and stated noise, in turn."""
+    rng = np.random.default_rng(seed)
+    site = random_site(rng)
+    table = observe(site, grid(site.depth_m, 5, rng), rng, fields=np.zeros((25, 3)))
+    return without(table, *["phase_deg"][: seed % 2], *["noise_a_m"][: seed // 2 % 2])
+
+
+def guided_survey(site, settings, rng, most=60):
+    """Follow advice from one station at the origin. Return the last table, result and advice."""
+    table, result, here = None, None, station_step("S01", (0.0, 0.0, 1.0))
+    for _ in range(most):
+        read = observe(site, np.array([here.position_m]), rng)
+        read = read.with_columns(station=np.full(3, here.name, object))
+        table = Table.concatenate([table, read] if table else [read])
+        result = update(table, settings, result)
+        advice = advise(table, settings, result, here)
+        if not advice.steps:
+            break
+        [here] = advice.steps
+    return table, result, advice

@@ -26,8 +26,9 @@ _HILL_ERROR = 0.04  # Of the depth.
 _CORNERS = np.array([[0.5, 0.5, 1], [-0.5, -0.5, -1]])
 _FARTHEST_APERTURES = 15.0
 POSITION, AXIS, SIZE = slice(0, 3), slice(3, 5), 5
-LOOP_SIZE = Hedge("loop size", (1e-6, 0.003, 0.01, 0.03, 0.1, 0.3), (70, 6, 8, 8, 5, 3))
-"""Of (radius/depth)^2, for a loop whose size is not given."""
+LOOP_SIZE = Hedge("loop size", (1e-6, 0.003, 0.01, 0.03, 0.1, 0.3), (96, 1, 1, 1, 0.7, 0.3))
+"""Of (radius/depth)^2, for a loop whose size is not given. It trades against depth, so it needs
+strong evidence."""
 
 
 class BeaconModel(Model):
@@ -211,7 +212,7 @@ class BeaconModel(Model):
         varied = [
             index
             for index, unknown in enumerate(self.unknowns[: self._rock.stop])
-            if unknown.sd and (obstacles or unknown.hedge != LAYERING)
+            if unknown.sd and unknown.hedge != LAYERING  # Layers alter a correction but little.
         ]
         field, slopes = differences(correction, values, self.scales(values), varied)
         stack[0] += field
@@ -297,7 +298,7 @@ class BeaconModel(Model):
         if max(self.frequencies_hz):
             below_m = -self.surface.level(values[POSITION])[2]
             mean_s_m, gradient = self.rock.overburden(values[self._rock], below_m)
-            variance = gradient @ spread[self._rock, self._rock] @ gradient
+            variance = float(gradient @ spread[self._rock, self._rock] @ gradient)
             found |= _logarithmic("conductivity_s_m", mean_s_m, variance)
         return found
 

@@ -1,0 +1,25 @@
+"""How often noise alone is taken for a beacon, with and without phases and stated noise."""
+
+import sys
+
+from benchmarks.wire_studies import report
+from survey.fitting.estimate import DETECTION_SCORE
+from survey.methods.beacon.estimator import locate
+from survey.methods.beacon.settings import BeaconSettings
+from tests.support.beacon_surveys import noise_survey
+
+SURVEYS = 400
+
+
+def main() -> int:
+    results = (locate(noise_survey(seed), BeaconSettings()) for seed in range(3000, 3000 + SURVEYS))
+    detections, gains = zip(*((each.detected, each.fit.gain) for each in results), strict=True)
+    text = (
+        f"{sum(detections)} false detections in {SURVEYS} surveys (at most 1%); the highest score "
+        f"was {max(gains):.0f}, against a threshold of {DETECTION_SCORE:.0f}"
+    )
+    return int(not report(text, sum(detections) <= 0.01 * SURVEYS))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

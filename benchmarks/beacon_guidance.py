@@ -1,0 +1,42 @@
+"""How many guided stations match a 7 by 7 grid that spans 1.5 depths on each side.
+
+The guided crew starts with one station at the grid's centre, and stops when no interval reaches
+further than the longest that the grid gave on the same simulated site.
+"""
+
+import sys
+
+import numpy as np
+
+from benchmarks.wire_studies import report
+from survey.methods.beacon.estimator import locate
+from survey.methods.beacon.settings import BeaconSettings
+from tests.support.beacon_surveys import grid, guided_survey, holds, observe, random_site
+
+SITES = 40
+
+
+def main() -> int:
+    counts, errors, held = [], [], []
+    for seed in range(4000, 4000 + SITES):
+        rng = np.random.default_rng(seed)
+        site = random_site(rng, layered=bool(seed % 2))
+        table = observe(site, grid(1.5 * site.depth_m, 7), rng)
+        [gridded] = locate(table, BeaconSettings()).targets
+        settings = BeaconSettings(guidance={"accuracy_m": max(gridded.reach_m())})
+        table, result, _ = guided_survey(site, settings, rng)
+        counts.append(len(table) // 3)
+        pair = np.array([gridded.position_m, result.targets[0].position_m])
+        errors.append(np.linalg.norm(pair - site.position_m, axis=1) / site.depth_m)
+        held.append(holds(result.targets[0], site.position_m))
+    of_grid, guided = 100 * np.sqrt(np.mean(np.square(errors), axis=0))
+    text = (
+        f"median {np.median(counts):.0f} guided stations (at most 30), from {min(counts)} to "
+        f"{max(counts)}; RMS error {guided:.2f}% of depth against the grid's {of_grid:.2f}% (at "
+        f"most 1.2 times); guided intervals hold the truth in {100 * np.mean(held):.0f}%"
+    )
+    return int(not report(text, bool(np.median(counts) <= 30 and guided <= 1.2 * of_grid)))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
