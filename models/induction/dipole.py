@@ -129,7 +129,7 @@ def uplink_coupling(
     layers = link.response.by_log_conductivity(link.depth_m)
     disc, widening = _disc(link.k, radius_m)
     stacks = [
-        np.vstack([plain * disc, by_depth * disc, by_layer * disc, plain * widening])
+        np.array([plain * disc, by_depth * disc, *(by_layer * disc), plain * widening])
         for plain, by_depth, by_layer in zip(link.kernels, deeper, layers, strict=True)
     ]
     tensors = link.tensor(Kernels(*stacks))
@@ -145,6 +145,8 @@ def uplink_coupling(
 
 def _disc(k: FloatArray, radius_m: float) -> tuple[FloatArray, FloatArray]:
     """Return 2 J1(ka)/(ka), and its derivative by a^2."""
+    if not radius_m:
+        return np.ones_like(k), k * k / -8
     x = np.maximum(k * radius_m, 1e-3)
     disc = 2 * special.j1(x) / x
     return np.where(x > 1e-3, disc, 1 - (k * radius_m) ** 2 / 8), (special.j0(x) - disc) * (

@@ -126,6 +126,11 @@ class EarthResponse:
 
     def by_log_conductivity(self, depth_m: ArrayLike) -> Kernels:
         """Return derivatives by ln(conductivity) of each layer, along a new first axis."""
+        if len(self._u) == 1:
+            u, k, depth = self._u[0], self._k, _depths(depth_m)[..., None]
+            du, t = self._g2[0] / (2 * u), self._amplitude[0] * np.exp(u * -depth)[None]
+            dt = t * du * (-1 / (k + u) - depth)
+            return Kernels(self._unfold(dt, 1), self._unfold((dt * u + t * du) / k, 1))
         layer, down_m, up_m = self._paths(depth_m)
         du, dr, dlog = (change[:, layer] for change in self._layer_changes())
         u, r, amplitude = self._u[layer], self._r[layer], self._amplitude[layer]

@@ -36,7 +36,8 @@ def _chebyshev_fit(count: int) -> tuple[FloatArray, FloatArray]:
 def _chebyshev_terms(x: FloatArray, count: int) -> FloatArray:
     """T_0(x) ... T_(count-1)(x) along a new first axis, doubling the number known at each step."""
     if x.size < _FEW_POINTS:
-        return np.cos(np.multiply.outer(np.arange(float(count)), np.arccos(x.clip(-1, 1))))
+        angles: FloatArray = np.multiply.outer(np.arange(float(count)), np.arccos(x.clip(-1, 1)))
+        return np.cos(angles)
     terms = np.empty((max(count, 2), *x.shape))
     terms[0], terms[1], top = 1.0, x, 1
     while top < count - 1:

@@ -28,7 +28,7 @@ def uplink_wire_h(
     points, steps = wire.elements(float(receivers[:, 2].min()) - top_m, interfaces_z_m)
     normals = (steps[:, 1, None], -steps[:, 0, None])
     fields = _element_fields(points, receivers, normals, earth, frequency_hz, uplink=True)
-    return np.moveaxis(fields.sum(axis=-2), 0, -1)
+    return np.asarray(np.moveaxis(fields.sum(axis=-2), 0, -1))
 
 
 def downlink_loop_h(
@@ -44,7 +44,7 @@ def downlink_loop_h(
     points, steps = loop.elements(loop.z_range_m[0] - float(receivers[:, 2].max()))
     normals = (-steps[:, 1], steps[:, 0])
     fields = _element_fields(receivers, points, normals, earth, frequency_hz, uplink=False)
-    return np.moveaxis(fields.sum(axis=-1), 0, -1)
+    return np.asarray(np.moveaxis(fields.sum(axis=-1), 0, -1))
 
 
 def _element_fields(

@@ -64,12 +64,21 @@ def _with(misfit: Misfit, **changes: Any) -> Misfit:
     return Misfit(misfit.problem, weights, misfit.values, misfit.prediction)
 
 
-def _revise(misfit: Misfit) -> Misfit:
-    """Revise the kinds one after another, lest two of them claim the same misfit."""
-    hedge_sds = {
+def with_likely_hedges(misfit: Misfit) -> Misfit:
+    """Return the misfit under the hedges' priors that it would itself choose."""
+    return _with(misfit, hedge_sds=_hedge_sds(misfit))
+
+
+def _hedge_sds(misfit: Misfit) -> dict[Hedge, float]:
+    return {
         hedge: _hedge_sd(misfit, hedge) if misfit.weights.budget.uses(hedge) else hedge.first_sd
         for hedge in misfit.problem.hedges
     }
+
+
+def _revise(misfit: Misfit) -> Misfit:
+    """Revise the kinds one after another, lest two of them claim the same misfit."""
+    hedge_sds = _hedge_sds(misfit)
     if misfit.prediction.disturbances is not None:
         for name in _STATION_ERRORS:
             misfit = _with(misfit, **{name: _station_error(misfit, name)})

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from models.arrays import FloatArray
+from survey.fitting.budget import with_likely_hedges
 from survey.fitting.estimate import DETECTION_SCORE
 from survey.fitting.likelihood import Misfit
 from survey.fitting.model import Model
@@ -27,6 +28,17 @@ def forecast(model: Model, values: FloatArray, planned: Readings, budget: Budget
 
 def position_sd_m(misfit: Misfit) -> FloatArray:
     return np.sqrt(misfit.covariance.diagonal()[:3])
+
+
+def expected_errors_m(expected: Misfit) -> FloatArray:
+    """Return the RMS errors if the site is just as forecast.
+
+    They are less than `position_sd_m`, which also allows for what the hedges stand for.
+    """
+    misfit = with_likely_hedges(expected)
+    hedged = np.concatenate([*misfit.problem.hedges.values()])
+    unused = misfit.covariance[:3, hedged] ** 2 @ misfit.weights.prior_precision[hedged]
+    return np.asarray(np.sqrt(np.maximum(misfit.covariance.diagonal()[:3] - unused, 0)))
 
 
 def detection_probability(expected: Misfit) -> float:

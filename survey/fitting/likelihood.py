@@ -35,7 +35,9 @@ def _dot(first: ComplexArray, second: ComplexArray) -> FloatArray:
 
 def _as_real(columns: ComplexArray) -> FloatArray:
     """(rows, n) complex to (rows, 2, n) real."""
-    return np.stack([columns.real, columns.imag], axis=1)
+    pairs = np.empty((len(columns), 2, *columns.shape[1:]))
+    pairs[:, 0], pairs[:, 1] = columns.real, columns.imag
+    return pairs
 
 
 class Misfit:
@@ -118,7 +120,7 @@ class Misfit:
     def descent(self) -> FloatArray:
         """Minus half the gradient of the cost."""
         pull = self.row_trust[:, None] * self.residuals + self._rice_pull
-        return np.asarray(np.tensordot(pull, self._raw[..., 1:], 2) + self._prior_pull)
+        return np.asarray(np.einsum("rq,rqp->p", pull, self._raw[..., 1:]) + self._prior_pull)
 
     @cached_property
     def _informative(self) -> tuple[FloatArray, FloatArray]:

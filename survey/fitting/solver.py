@@ -54,7 +54,7 @@ def _step(misfit: Misfit, movable: BoolArray, damping: float) -> FloatArray:
     problem, values, descent = misfit.problem, misfit.values, misfit.descent
     blocked = np.where(descent > 0, values >= problem.high, values <= problem.low)
     scales = problem.scales(values) * (movable & ~blocked)
-    matrix = misfit.information * np.outer(scales, scales)
+    matrix = misfit.information * scales * scales[:, None]
     floor = 1e-6 + 1e-14 * matrix.diagonal()
     while True:
         step = np.linalg.solve(matrix + np.diag(floor + damping), descent * scales)

@@ -97,6 +97,14 @@ def test_derivatives_match_differences_in_every_layer(depth_m):
             assert np.abs(change / 2e-3 - slope).max() < 2e-6 * np.abs(slope).max()
 
 
+def test_a_half_space_responds_as_two_like_layers_do():
+    ends = [3, 4, -50], [[3, 4, 1], [60, -20, 9]]
+    whole = uplink_coupling(*ends, earth=ROCK, frequency_hz=2e3)
+    parts = uplink_coupling(*ends, earth=LayeredEarth((0.01, 0.01), (20,)), frequency_hz=2e3)
+    both = parts.by_log_conductivity.sum(axis=0)
+    np.testing.assert_allclose(whole.by_log_conductivity[0], both, atol=1e-9 * abs(both).max())
+
+
 @pytest.mark.parametrize(
     ("buried", "surface", "words"),
     [
