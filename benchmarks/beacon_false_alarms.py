@@ -4,7 +4,7 @@ import sys
 
 from benchmarks.wire_studies import report
 from survey.fitting.estimate import DETECTION_SCORE
-from survey.methods.beacon.estimator import locate
+from survey.methods.beacon.method import METHOD
 from survey.methods.beacon.settings import BeaconSettings
 from tests.support.beacon_surveys import noise_survey
 
@@ -12,7 +12,9 @@ SURVEYS = 400
 
 
 def main() -> int:
-    results = (locate(noise_survey(seed), BeaconSettings()) for seed in range(3000, 3000 + SURVEYS))
+    results = (
+        METHOD.locate(noise_survey(seed), BeaconSettings()) for seed in range(3000, 3000 + SURVEYS)
+    )
     detections, gains = zip(*((each.detected, each.fit.gain) for each in results), strict=True)
     text = (
         f"{sum(detections)} false detections in {SURVEYS} surveys (at most 1%); the highest score "

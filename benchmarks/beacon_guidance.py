@@ -9,7 +9,7 @@ import sys
 import numpy as np
 
 from benchmarks.wire_studies import report
-from survey.methods.beacon.estimator import locate
+from survey.methods.beacon.method import METHOD
 from survey.methods.beacon.settings import BeaconSettings
 from tests.support.beacon_surveys import grid, guided_survey, holds, observe, random_site
 
@@ -22,7 +22,7 @@ def main() -> int:
         rng = np.random.default_rng(seed)
         site = random_site(rng, layered=bool(seed % 2))
         table = observe(site, grid(1.5 * site.depth_m, 7), rng)
-        [gridded] = locate(table, BeaconSettings()).targets
+        [gridded] = METHOD.locate(table, BeaconSettings()).targets
         settings = BeaconSettings(guidance={"accuracy_m": max(gridded.reach_m())})
         table, result, _ = guided_survey(site, settings, rng)
         counts.append(len(table) // 3)

@@ -25,7 +25,7 @@ from models.induction.earth import LayeredEarth
 from survey.fitting.loop_readings import loop_readings
 from survey.fitting.problem import Budget, Problem
 from survey.fitting.solver import descend, evaluate
-from survey.methods.beacon.estimator import locate, update
+from survey.methods.beacon.method import METHOD
 from survey.methods.beacon.model import BeaconModel
 from survey.methods.beacon.settings import BeaconSettings
 from tests.support.beacon_surveys import Site, grid, observe
@@ -35,6 +35,8 @@ STATIONS_M = grid(200.0, 10, np.random.default_rng(1))
 START_M, START_AM2, START_S_M = np.array([0.0, 0, -120]), np.array([0.0, 0, 400]), 0.002
 FILTERS = ("key_51_2012", "key_101_2009", "kong_61_2007b", "gupt_61_1997", "key_201_2009")
 USABLE_ERROR = 0.01
+TOLERANCE = 0.005  # Both fits stop at this fall of chi-squared, which ends near 500.
+UNIFORM = BeaconSettings(ground={"uniform": True})
 PEAK_MEMORY = (
     "import resource, subprocess, sys;"
     "subprocess.run(sys.argv[1:], check=True, capture_output=True);"
@@ -96,25 +98,25 @@ def their_fit_m(readings, hankel):
         return ((data - field * turn) / SITE.noise_a_m).view(float).ravel()
 
     start = np.array([*START_M, *START_AM2, np.log(START_S_M)])
-    return least_squares(residuals, start, x_scale="jac", ftol=1e-5).x[:3]
+    return least_squares(residuals, start, x_scale="jac", ftol=TOLERANCE / 500).x[:3]
 
 
 def our_fit_m(readings):
-    settings = BeaconSettings(ground={"uniform": True})
-    model = BeaconModel(settings, readings.station_points_m, [SITE.frequency_hz])
+    """The same problem: a half-space, with stations taken as exact."""
+    model = BeaconModel(UNIFORM, readings.station_points_m, [SITE.frequency_hz])
     problem = Problem(model, readings)
     start = problem.begin(model.values_of(START_M, START_AM2, model.rock.uniform(START_S_M)))
-    weights = problem.weigh(Budget(), readings.strengths)
-    return descend(evaluate(problem, weights, start), tolerance=0.002).values[:3]
+    weights = problem.weigh(Budget(), readings.strengths, rough=True)
+    return descend(evaluate(problem, weights, start), tolerance=TOLERANCE).values[:3]
 
 
 def compare_fits(table, hankel):
     readings, times_s = loop_readings(table, BeaconSettings().fit), []
-    for _ in range(3):
+    for _ in range(4):
         start_s = time.process_time()
         theirs_m = their_fit_m(readings, hankel)
-        times_s.append(time.process_time() - start_s)
-    their_s, our_s = min(times_s), best_time_s(our_fit_m, readings)
+        times_s.append((time.process_time() - start_s, best_time_s(our_fit_m, readings)))
+    their_s, our_s = np.min(times_s, axis=0)
     apart_m = np.linalg.norm(theirs_m - our_fit_m(readings))
     return report(
         f"a fit from the same start: {1e3 * our_s:.1f} ms against {1e3 * their_s:.0f} ms, ending "
@@ -125,10 +127,10 @@ def compare_fits(table, hankel):
 
 def live_updates(table):
     settings, times_s = BeaconSettings(), []
-    result = locate(table.select(np.arange(3 * 85)), settings)
+    result = METHOD.locate(table.select(np.arange(3 * 85)), settings)
     for stations in range(86, 101):
         so_far, start_s = table.select(np.arange(3 * stations)), time.process_time()
-        result = update(so_far, settings, result)
+        result = METHOD.update(so_far, settings, result)
         times_s.append(time.process_time() - start_s)
     middle_ms, worst_ms = 1e3 * np.median(times_s), 1e3 * max(times_s)
     text = f"live update at 86 to 100 stations: {middle_ms:.0f} ms, worst {worst_ms:.0f} (aim 50)"

@@ -9,7 +9,7 @@ import sys
 import numpy as np
 
 from benchmarks.wire_studies import report
-from survey.methods.beacon.estimator import locate
+from survey.methods.beacon.method import METHOD
 from survey.methods.beacon.settings import BeaconSettings
 from tests.support.beacon_surveys import holds, random_survey
 
@@ -20,7 +20,7 @@ def study(name: str, first_seed: int, least: float, most: float, **options) -> b
     held, errors, accused = [], [], 0
     for seed in range(first_seed, first_seed + SURVEYS):
         site, table = random_survey(seed, **options)
-        result = locate(table, BeaconSettings())
+        result = METHOD.locate(table, BeaconSettings())
         held.append(holds(result.targets[0], site.position_m))
         errors.append((result.targets[0].position_m - site.position_m) / site.depth_m)
         accused += bool(result.suspect_stations)

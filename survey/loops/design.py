@@ -105,7 +105,7 @@ def _by_frequency(prospect: Prospect[Any]) -> tuple[Plot, float]:
 
     def error_m(frequency_hz: float) -> float:
         tuned = (replace(each, frequency_hz=frequency_hz) for each in (prospect, wetter))
-        return max(float(np.linalg.norm(each.errors_m(stations_m))) for each in tuned)
+        return max(float(np.linalg.norm(each.sd_m(stations_m))) for each in tuned)
 
     return frequency_curve(FREQUENCIES_HZ, error_m)
 
@@ -139,7 +139,7 @@ def _worst_reach_m(prospect: Prospect[Any], grid: Grid | None) -> float:
     between_m = grid.spacing_m / 2 if grid else radius_m / 2
     offsets_m = [(0, 0), (between_m, between_m), (radius_m, 0), (-0.7 * radius_m,) * 2]
     places = [prospect.moved_to(east_m + x, north_m + y, prospect.depth_m) for x, y in offsets_m]
-    return NORMAL_95 * max(float(place.errors_m(stations_m).max()) for place in places)
+    return NORMAL_95 * max(float(place.sd_m(stations_m).max()) for place in places)
 
 
 def _choose_grid(prospect: Prospect[Any], wanted_m: float) -> Grid:

@@ -114,9 +114,13 @@ class Prospect(ABC, Generic[LocatingT]):
         budget = Budget(hedge_sds={LAYERING: _EXPECTED_HEDGE_SD})
         return forecast(*self.model(stations_m), planned, budget)
 
-    def errors_m(self, stations_m: FloatArray) -> FloatArray:
-        """Return the RMS errors of x, y and z."""
+    def sd_m(self, stations_m: FloatArray) -> FloatArray:
+        """Return the standard deviations of x, y and z that the fit would state."""
         return position_sd_m(self.survey(stations_m))
+
+    def errors_m(self, stations_m: FloatArray) -> FloatArray:
+        """Return their RMS errors."""
+        return self.sd_m(stations_m)
 
     def overhead_a_m(self) -> float:
         """Return the field of a station straight above or, with no grid, of the strongest."""

@@ -8,8 +8,7 @@ from models.constants import MU_0
 from models.induction.dipole import uplink_dipole_h
 from models.induction.earth import LayeredEarth
 from survey.loops.plan import station_step
-from survey.methods.beacon.estimator import update
-from survey.methods.beacon.guidance import advise
+from survey.methods.beacon.method import METHOD
 from survey.table import Table
 
 
@@ -137,8 +136,8 @@ def guided_survey(site, settings, rng, most=60):
         read = observe(site, np.array([here.position_m]), rng)
         read = read.with_columns(station=np.full(3, here.name, object))
         table = Table.concatenate([table, read] if table else [read])
-        result = update(table, settings, result)
-        advice = advise(table, settings, result, here)
+        result = METHOD.update(table, settings, result)
+        advice = METHOD.advise(table, settings, result, here)
         if not advice.steps:
             break
         [here] = advice.steps

@@ -1,31 +1,27 @@
 """The beacon method: a buried loop, measured at surface stations."""
 
-from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from daq.clock import Clock
 from models.arrays import ComplexArray
-from survey.loops.method import LoopMethod
-from survey.method import Advice, Design
+from survey.loops.method import LocatingMethod, loop_signatures
+from survey.method import Design
 from survey.methods.beacon.settings import BeaconSettings
-from survey.plots import Plot
-from survey.result import Result
 from survey.rig import Field, Rig, Step
 from survey.site import Site
-from survey.table import Table
+
+if TYPE_CHECKING:
+    from survey.methods.beacon.estimator import BeaconLocator
 
 
-class Beacon(LoopMethod[BeaconSettings]):
+class Beacon(LocatingMethod[BeaconSettings]):
     name = "beacon"
     title = "A miner's loop transmitter, from surface stations"
     target_noun = "beacon"
     settings_type = BeaconSettings
-    signatures = tuple(
-        frozenset({"station", *direction, magnitude})
-        for direction in (["axis"], ["azimuth_deg", "dip_deg"])
-        for magnitude in ("magnitude_a_m", "magnitude_v")
-    )
+    signatures = loop_signatures()
 
     def default_settings(self) -> BeaconSettings:
         return BeaconSettings()
@@ -44,32 +40,16 @@ class Beacon(LoopMethod[BeaconSettings]):
 
         return LoopSite(settings, clock, field_at, truth(settings))
 
-    def locate(self, table: Table, settings: BeaconSettings) -> Result:
-        from survey.methods.beacon.estimator import locate
+    def locator(self, settings: BeaconSettings) -> "BeaconLocator":
+        from survey.methods.beacon.estimator import BeaconLocator
 
-        return locate(table, settings)
-
-    def update(self, table: Table, settings: BeaconSettings, previous: Result | None) -> Result:
-        from survey.methods.beacon.estimator import update
-
-        return update(table, settings, previous)
-
-    def plots(self, table: Table, settings: BeaconSettings, result: Result) -> Sequence[Plot]:
-        from survey.methods.beacon.plots import plots
-
-        return plots(table, settings, result)
-
-    def advise(
-        self, table: Table, settings: BeaconSettings, result: Result, here: Step | None
-    ) -> Advice | None:
-        from survey.methods.beacon.guidance import advise
-
-        return advise(table, settings, result, here)
+        return BeaconLocator(settings)
 
     def design(self, settings: BeaconSettings) -> Design:
-        from survey.methods.beacon.design import design
+        from survey.loops.design import design
+        from survey.methods.beacon.prospect import BeaconProspect
 
-        return design(settings)
+        return design(BeaconProspect.expected(settings), self.locator(settings).wording)
 
 
 METHOD = Beacon()

@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,18 +11,18 @@ from models.errors import GeometryError
 from models.induction.earth import induction_number
 from models.induction.obstacles.body import Obstacle
 from survey.fitting.estimate import Estimate
-from survey.fitting.ground import LAYERING, Rock, Surface, extent
+from survey.fitting.ground import LAYERING, Rock, Surface
 from survey.fitting.model import Hedge, Model, Prediction, Unknown, differences, read_vectors
 from survey.fitting.obstacles import obstacle_model
 from survey.fitting.orientation import Orientation
 from survey.fitting.readings import Readings
+from survey.loops.lattice import moment_couplings, trials
+from survey.loops.place import Place, logarithmic, within_reach
 from survey.methods.beacon.settings import BeaconSettings
-from survey.methods.beacon.source import Source, valley_tensor, within_reach
-from survey.methods.beacon.starts import trial_sources
+from survey.methods.beacon.source import Source, trial_tensor, valley_tensor
 
 _HILL_ERROR = 0.04  # Of the depth.
 _CORNERS = np.array([[0.5, 0.5, 1], [-0.5, -0.5, -1]])
-_FARTHEST_APERTURES = 15.0
 POSITION, AXIS, SIZE = slice(0, 3), slice(3, 5), 5
 LOOP_SIZE = Hedge("loop size", (1e-6, 0.003, 0.01, 0.03, 0.1, 0.3), (96, 1, 1, 1, 0.7, 0.3))
 """Of (radius/depth)^2, for a loop whose size is not given. It trades against depth, so it needs
@@ -40,9 +38,11 @@ class BeaconModel(Model):
         surface: Surface | None = None,
     ) -> None:
         self.settings, self.frequencies_hz = settings, list(frequencies_hz)
-        self.surface = surface or Surface.under(settings.ground, stations_m)
-        self.middle_m, self.aperture_m = extent(stations_m)
-        self._stations_m, target = stations_m, settings.target
+        target, usual = settings.target, Surface.under(settings.ground, stations_m)
+        self.surface = surface or usual
+        self.place = Place(target, settings.ground, self.surface, stations_m, usual=usual)
+        self.has_valleys = bool(self.surface.point_m[2] > usual.point_m[2])
+        """Whether the surface was raised above where `Surface.under` would put it."""
         self.rock = Rock(settings.ground, max(frequencies_hz))
         self.orientation = Orientation(target.tilt_deg, target.tilt_azimuth_deg)
         self.obstacles = [
@@ -50,7 +50,7 @@ class BeaconModel(Model):
         ]
         moment = Unknown("log_moment", 2.0, low=-80.0, high=80.0)
         self.unknowns = [
-            *self._position_unknowns(),
+            *self.place.unknowns,
             *self.orientation.unknowns,
             Unknown("size", 1.0, sd=0.0)
             if target.has_size
@@ -60,46 +60,9 @@ class BeaconModel(Model):
         ]
         self._rock = slice(SIZE + 1, SIZE + 1 + len(self.rock.unknowns))
 
-    def _position_unknowns(self) -> list[Unknown]:
-        target, ground = self.settings.target, self.settings.ground
-        reach_m = _FARTHEST_APERTURES * self.aperture_m
-        lows_m, highs_m = self.middle_m - reach_m, self.middle_m + reach_m
-        if not ground.slope_deg:
-            highs_m[2] = self.surface.point_m[2] - 1e-3 * self.aperture_m
-        unknowns = [
-            Unknown(name, low=low, high=high)
-            for name, low, high in zip(("x_m", "y_m", "z_m"), lows_m, highs_m, strict=True)
-        ]
-        z_m = target.z_m
-        if target.depth_m.value is not None:
-            z_m = target.depth_m.model_copy(update={"value": self.datum_m - target.depth_m.value})
-        given = [u.given(p) for u, p in zip(unknowns, (target.x_m, target.y_m, z_m), strict=True)]
-        # What the crew knows may lie beyond the bounds that a few close stations would set.
-        return [
-            replace(each, low=min(each.low, each.value - 5 * each.sd))
-            if math.isfinite(each.sd)
-            else each
-            for each in given
-        ]
-
-    @cached_property
-    def datum_m(self) -> float:
-        """The z from which depths are measured."""
-        ground = self.settings.ground
-        if ground.elevation_m is not None:
-            return ground.elevation_m
-        is_at_zero = not Surface.under(ground, self._stations_m).point_m[2]
-        return 0.0 if is_at_zero else float(self.middle_m[2])
-
-    @cached_property
-    def has_valleys(self) -> bool:
-        """Whether the surface was raised above where `Surface.under` would put it."""
-        usual = Surface.under(self.settings.ground, self._stations_m)
-        return bool(self.surface.point_m[2] > usual.point_m[2])
-
     def without_obstacles(self) -> "BeaconModel":
         bare = self.settings.model_copy(update={"obstacles": []})
-        return BeaconModel(bare, self._stations_m, self.frequencies_hz, self.surface)
+        return BeaconModel(bare, self.place.points_m, self.frequencies_hz, self.surface)
 
     def field(
         self,
@@ -137,7 +100,7 @@ class BeaconModel(Model):
         return math.exp(values[self._moment_index(frequency_hz)])
 
     def range_m(self, values: FloatArray) -> float:
-        return math.sqrt(((self._stations_m - values[POSITION]) ** 2).sum(axis=1).min())
+        return self.place.range_m(values)
 
     def predict(self, values: FloatArray, readings: Readings, rough: bool) -> Prediction:
         points_m = self.surface.level(readings.points_m[readings.places.first])
@@ -159,10 +122,11 @@ class BeaconModel(Model):
         source, axes = self.source(values, frequency_hz, rough), self.surface.axes
         served_m, is_near = within_reach(source.position_m, points_m)
         coupling = source.coupling(served_m)
-        tensors = np.concatenate([coupling.tensor[None], *coupling[1:4], coupling[4][None]])
-        fields = (tensors.reshape(-1, 3) @ source.axis).reshape(len(tensors), -1)
-        field, by_source, by_station, by_layer = fields[0], fields[1:4], fields[4:7], fields[7:-1]
-        by_size = fields[-1] * source.position_m[2] ** 2
+        axis = source.axis.astype(complex)
+        [field], by_source, by_station, by_layer, [by_size] = (
+            (tensors.reshape(-1, 3) @ axis).reshape(-1, points_m.size) for tensors in coupling
+        )
+        by_size *= source.position_m[2] ** 2
         if self.rock.is_hedged and not rough:
             # The hedge's layers stretch with the depth. Enlarging every length by a factor and
             # dividing conductivities by its square divides the field by its cube.
@@ -181,7 +145,8 @@ class BeaconModel(Model):
             np.zeros((len(self.frequencies_hz), len(field))),
             axes.T @ by_station,
         ]
-        return np.concatenate(rows).reshape(-1, len(points_m), 3) * is_near[:, None]
+        stack = np.concatenate(rows).reshape(-1, len(points_m), 3)
+        return stack if is_near.all() else stack * is_near[:, None]
 
     def _correct(
         self,
@@ -193,10 +158,11 @@ class BeaconModel(Model):
     ) -> None:
         """Add what has no analytic derivative: valleys, the loop's size and obstacles."""
         target = self.settings.target
-        radius_m = self.source(values, frequency_hz, rough).circle_radius_m(target)
-        has_size = bool(target.has_size or radius_m) and not rough
+        has_size = not rough and bool(
+            target.has_size or self.source(values, frequency_hz).circle_radius_m(target)
+        )
         obstacles = [] if rough else self.obstacles
-        if not (has_size or obstacles or points_m[:, 2].min() < -1e-9 * self.aperture_m):
+        if not (has_size or obstacles or points_m[:, 2].min() < -1e-9 * self.place.aperture_m):
             return
         tensors: dict[tuple[float, ...], ComplexArray] = {}
 
@@ -219,8 +185,12 @@ class BeaconModel(Model):
         stack[1:-3] += slopes
 
     def starts(self, readings: Readings) -> Iterable[FloatArray]:
-        for trial in trial_sources(readings, self.surface, self.rock, self.unknowns[POSITION]):
-            yield self._with_best_moments(self.values_of(*trial), readings)
+        couplings, position = moment_couplings(self.surface, trial_tensor), self.unknowns[POSITION]
+        for position_m, moment, rock in trials(
+            readings, self.surface, self.rock, position, couplings
+        ):
+            values = self.values_of(position_m, moment @ self.surface.axes, rock)
+            yield self._with_best_moments(values, readings)
 
     def _with_best_moments(self, values: FloatArray, readings: Readings) -> FloatArray:
         """The scan rates one frequency; bring each other's moment near its readings."""
@@ -236,14 +206,10 @@ class BeaconModel(Model):
 
     def twins(self, values: FloatArray, readings: Readings) -> Iterable[FloatArray]:
         """Mirror images across the stations' line, if they stand near one."""
-        normal, breadth = self._line()
-        if breadth > 0.3:
+        if (normal := self.place.line_normal()) is None:
             return
-        offset_m = (values[POSITION] - self.middle_m) @ normal
         axis = self.orientation.axis(values[AXIS])
-        for shift_m in (-2 * offset_m, math.copysign(0.4 * self.range_m(values), offset_m)):
-            twin = values.copy()
-            twin[POSITION] += shift_m * normal
+        for twin in self.place.mirrored(values, normal):
             twin[AXIS] = self.orientation.values(axis - 2 * (axis @ normal) * normal)
             yield twin
 
@@ -261,45 +227,31 @@ class BeaconModel(Model):
 
     def _round_the_line_m(self, values: FloatArray, readings: Readings) -> FloatArray:
         """One loop along one line sees the distance from that line, but hardly the way round it."""
-        normal, breadth = self._line()
+        normal, breadth = self.place.line()
         has_one_axis = np.abs(readings.axes @ readings.axes[0]).min() > 0.95
         is_free = all(math.isinf(each.sd) for each in self.unknowns[: AXIS.stop])
         if not (breadth < 0.03 and has_one_axis and is_free):
             return np.empty((0, 3))
-        arm_m = values[POSITION] - self.middle_m
+        arm_m = values[POSITION] - self.place.middle_m
         foot_m = values[POSITION] - (arm_m @ normal) * normal - arm_m * [0, 0, 1]
         radius_m = 1.05 * math.dist(values[POSITION], foot_m)
         return np.asarray(foot_m + radius_m * np.array([normal, -normal, [0, 0, -1]]))
 
-    def _line(self) -> tuple[FloatArray, float]:
-        """The level normal to the stations' line, and their spread across it over that along."""
-        spread_m = (self._stations_m - self.middle_m)[:, :2]
-        variances, directions = np.linalg.eigh(spread_m.T @ spread_m)
-        return np.append(directions[:, 0], 0), math.sqrt(abs(variances[0]) / (variances[1] or 1))
-
     def describe(self, values: FloatArray, spread: FloatArray) -> dict[str, Any]:
-        nearest = np.hypot(*(self._stations_m - values[POSITION])[:, :2].T).argmin()
-        depth_m = self.surface.depth_m(values[POSITION]) + self.datum_m - self.surface.point_m[2]
-        below_station_m = float(self._stations_m[nearest, 2] - values[2])
-        if self.settings.ground.elevation_m is None and (self.datum_m or self.has_valleys):
-            depth_m = below_station_m  # Nothing says where the ground is, but the crew stood on it.
         found = {
-            "depth_m": float(depth_m),
-            "below_nearest_station_m": below_station_m,
+            **self.place.describe(values, spread),
+            "below_nearest_station_m": self.place.below_nearest_m(values),
             **self.orientation.describe(values[AXIS], spread[AXIS, AXIS]),
         }
         if values[SIZE] ** 2 > max(spread[SIZE, SIZE], 1e-8):
             found["loop_radius_m"] = self.source(values, 0.0).disc_radius_m
         moments = np.arange(self._rock.stop, len(values))
         strongest = int(moments[values[moments].argmax()])
-        found |= _logarithmic(
+        found |= logarithmic(
             "moment_am2", math.exp(values[strongest]), float(spread[strongest, strongest])
         )
         if max(self.frequencies_hz):
-            below_m = -self.surface.level(values[POSITION])[2]
-            mean_s_m, gradient = self.rock.overburden(values[self._rock], below_m)
-            variance = float(gradient @ spread[self._rock, self._rock] @ gradient)
-            found |= _logarithmic("conductivity_s_m", mean_s_m, variance)
+            found |= self.place.describe_rock(self.rock, values, spread, self._rock)
         return found
 
 
@@ -307,8 +259,3 @@ def beacon_model(found: Estimate) -> BeaconModel:
     model = found.problem.model
     assert isinstance(model, BeaconModel)
     return model
-
-
-def _logarithmic(name: str, value: float, squared_reach: float) -> dict[str, Any]:
-    factor = math.exp(min(math.sqrt(max(squared_reach, 0)), 30))
-    return {name: value, f"{name}_ci95": [value / factor, value * factor]}

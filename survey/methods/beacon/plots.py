@@ -1,35 +1,18 @@
-"""The beacon's plots: the plan, the readings beside the fit, and the misfit."""
+"""What a beacon adds to the plots of a fit: its obstacles, and its field against distance."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from survey.fitting.estimate import Estimate
 from survey.fitting.ground import extent
-from survey.fitting.loop_readings import loop_readings
-from survey.fitting.plots import map_plot, profile_plot, residual_plots
 from survey.fitting.readings import Readings
 from survey.methods.beacon.model import beacon_model
 from survey.methods.beacon.settings import BeaconSettings
 from survey.plots import Axis, Plot, Series
-from survey.result import Result
-from survey.table import Table
 
 
-def plots(table: Table, settings: BeaconSettings, result: Result) -> Sequence[Plot]:
-    if not len(table):
-        return [map_plot(None, result)]
-    readings = loop_readings(table, settings.fit)
-    found: Estimate | None = result.fit
-    return [
-        map_plot(readings, result, list(_obstacles(readings, settings))),
-        *([_fall_with_distance(found)] if found and found.solutions else []),
-        profile_plot(readings, result),
-        *residual_plots(readings, result),
-    ]
-
-
-def _obstacles(readings: Readings, settings: BeaconSettings) -> Iterator[Series]:
+def obstacle_outlines(readings: Readings, settings: BeaconSettings) -> Iterator[Series]:
     middle_m, aperture_m = extent(readings.station_points_m)
     for obstacle in settings.obstacles:
         centre_m = np.array(obstacle.position_m[:2])
@@ -47,7 +30,7 @@ def _obstacles(readings: Readings, settings: BeaconSettings) -> Iterator[Series]
         yield Series(obstacle.name or obstacle.kind, "feature", path_m[:, 0], path_m[:, 1])
 
 
-def _fall_with_distance(found: Estimate) -> Plot:
+def fall_with_distance(found: Estimate) -> Plot:
     """Vertical and horizontal field against distance; the fit is its RMS round each circle."""
     model, readings = beacon_model(found), found.problem.readings
     values = found.solutions[0].misfit.values

@@ -5,10 +5,10 @@ import numpy as np
 from models.arrays import ComplexArray, FloatArray
 from models.induction.earth import LayeredEarth
 from survey.errors import InputError
-from survey.fitting.ground import Surface, extent
+from survey.fitting.ground import Surface
 from survey.fitting.obstacles import obstacle_model
 from survey.fitting.orientation import axis_from
-from survey.loops.settings import StationPlan
+from survey.loops.place import planned_middle_m
 from survey.methods.beacon.settings import BeaconSettings
 from survey.methods.beacon.source import Source
 from survey.site import Truth
@@ -35,12 +35,6 @@ def true_field_a_m(
     obstacles = [obstacle_model(each, surface) for each in settings.obstacles]
     field = source.field(surface.level(points_m), settings.target, obstacles)
     return np.asarray(simulation.moment_am2 * field @ surface.axes)
-
-
-def planned_middle_m(plan: StationPlan) -> FloatArray:
-    if plan.grid or not plan.stations:
-        return np.array(plan.grid.centre_m if plan.grid else (0.0, 0.0, 0.0))
-    return extent(np.array([station.position_m for station in plan.stations]))[0]
 
 
 def truth(settings: BeaconSettings) -> Truth:

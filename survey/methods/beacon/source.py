@@ -7,33 +7,32 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import ComplexArray, FloatArray
-from models.induction.dipole import Coupling, static_tensor, uplink_coupling
+from models.induction.dipole import Coupling, static_tensor, uplink_coupling, uplink_tensor
 from models.induction.earth import LayeredEarth
 from models.induction.obstacles.body import Obstacle
 from models.induction.wire_shapes import Circle, Wire, rectangle
 from models.induction.wires import uplink_wire_h
+from survey.loops.place import within_reach
 from survey.methods.beacon.settings import TargetSettings
 
 _SMALL_RADIUS = 0.02  # Of the depth.
-_FAR_DEPTHS = 60.0  # The field there is a few millionths of that overhead.
-
-
-def within_reach(source_m: FloatArray, points_m: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Return points that a flat earth can serve, and 1 for each or 0 where it has no field.
-
-    A point below the plane, as in a valley, is lifted on to it; `valley_tensor` mends that.
-    """
-    is_near = np.abs(points_m - source_m).max(axis=1) < -_FAR_DEPTHS * source_m[2]
-    stand_in_m = [source_m[0], source_m[1], max(points_m[0, 2], 0) * is_near[0]]
-    served_m = np.where(is_near[:, None], points_m, stand_in_m)
-    served_m[:, 2] = np.maximum(served_m[:, 2], 0)
-    return served_m, is_near.astype(float)
 
 
 def valley_tensor(source_m: FloatArray, points_m: FloatArray) -> FloatArray:
     """Return what takes the geometric part of the field from the plane down to points below it."""
     lifted_m = np.maximum(points_m, [-np.inf, -np.inf, 0])
     return static_tensor(points_m - source_m) - static_tensor(lifted_m - source_m)
+
+
+def trial_tensor(
+    source_m: FloatArray, points_m: FloatArray, earth: LayeredEarth, frequency_hz: float
+) -> ComplexArray:
+    """Return a dipole's tensor at any points, however far or low."""
+    served_m, is_near = within_reach(source_m, points_m)
+    tensor = uplink_tensor(source_m, served_m, earth=earth, frequency_hz=frequency_hz)
+    if is_near.all() and points_m[:, 2].min() >= 0:
+        return tensor
+    return np.asarray(tensor * is_near[:, None, None] + valley_tensor(source_m, points_m))
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import pytest
 from models.induction.earth import LayeredEarth
 from survey.errors import InputError
 from survey.fitting.forecast import detection_probability
-from survey.methods.beacon.estimator import locate
-from survey.methods.beacon.prospect import Prospect
+from survey.methods.beacon.method import METHOD
+from survey.methods.beacon.prospect import BeaconProspect
 from survey.result import plain
 from survey.survey_file import example_survey_file
 from tests.support.beacon_surveys import Site, grid, observe
@@ -32,17 +32,20 @@ def site_of(prospect):
 
 def test_surveys_that_follow_the_plan_have_the_predicted_error(design):
     settings = FILE.changed(plain(design.changes)).settings
-    site, rng = site_of(Prospect.expected(settings)), np.random.default_rng(0)
+    site, rng = site_of(BeaconProspect.expected(settings)), np.random.default_rng(0)
     points_m = np.array([step.position_m for step in FILE.method.plan(settings)])
     tables = [observe(site, points_m, rng, heading_sd_deg=0.5) for _ in range(20)]
-    errors_m = [locate(table, settings).targets[0].position_m - site.position_m for table in tables]
+    errors_m = [
+        METHOD.locate(table, settings).targets[0].position_m - site.position_m for table in tables
+    ]
     predicted_m = np.hypot(design.values["rms_error_across_m"], design.values["rms_error_depth_m"])
     assert predicted_m / np.sqrt(3 * np.mean(np.square(errors_m))) == pytest.approx(1, abs=0.25)
 
 
 def test_the_link_budget_and_the_power_follow_the_simple_laws(design):
     values = design.values
-    in_air_a_m = 600 / (2 * np.pi * 150**3)
+    tilt = np.radians(FILE.settings.simulation.tilt_deg)
+    in_air_a_m = 600 * np.hypot(np.cos(tilt), np.sin(tilt) / 2) / (2 * np.pi * 150**3)
     assert values["overhead_field_a_m"] == pytest.approx(
         in_air_a_m / 10 ** (values["rock_loss_db"] / 20)
     )
@@ -62,12 +65,15 @@ def test_wetter_rock_wants_a_lower_frequency(design):
 
 @pytest.mark.parametrize(("depth_m", "detected"), [(420.0, True), (800.0, False)])
 def test_the_chance_of_detection_is_that_of_the_estimator(depth_m, detected):
-    prospect, points_m = Prospect.expected(FILE.settings).moved_to(0, 0, depth_m), grid(200.0, 4)
+    prospect, points_m = (
+        BeaconProspect.expected(FILE.settings).moved_to(0, 0, depth_m),
+        grid(200.0, 4),
+    )
     assert detection_probability(prospect.survey(points_m)) == pytest.approx(
         float(detected), abs=0.05
     )
     table = observe(site_of(prospect), points_m, np.random.default_rng(1))
-    assert locate(table, FILE.settings).detected == detected
+    assert METHOD.locate(table, FILE.settings).detected == detected
 
 
 def test_a_plan_without_a_beacon_is_refused():

@@ -12,9 +12,8 @@ from models.induction.wire_shapes import Circle, rectangle
 from models.induction.wires import uplink_wire_h
 from survey.errors import InputError
 from survey.fitting.loop_readings import loop_readings
-from survey.methods.beacon import estimator
+from survey.methods.beacon.method import METHOD
 from survey.methods.beacon.model import BeaconModel
-from survey.methods.beacon.plots import plots
 from survey.methods.beacon.settings import BeaconSettings
 from survey.table import Table
 from tests.support import beacon_surveys as surveys
@@ -29,7 +28,7 @@ def observe(site=SITE, points_m=STATIONS_M, seed=1, **options):
 
 
 def locate(table, **settings):
-    return estimator.locate(table, BeaconSettings(**settings))
+    return METHOD.locate(table, BeaconSettings(**settings))
 
 
 def assert_found(result, within_m=6.0, position_m=SITE.position_m):
@@ -58,7 +57,7 @@ def test_noise_is_not_detected(seed):
     table = surveys.noise_survey(seed)
     result = locate(table)
     assert not result.detected and not result.targets and said(result, "No beacon was detected")
-    assert plots(table, BeaconSettings(), result)[0].kind == "map"
+    assert METHOD.plots(table, BeaconSettings(), result)[0].kind == "map"
 
 
 def test_tilt_moment_and_conductivity_come_with_intervals():
@@ -72,7 +71,8 @@ def test_tilt_moment_and_conductivity_come_with_intervals():
     assert not result.warnings and not result.suspect_stations
     assert json.dumps(result.to_json(), allow_nan=False) == json.dumps(locate(table).to_json())
     kinds = [
-        plot.kind for plot in plots(table, BeaconSettings(), pickle.loads(pickle.dumps(result)))
+        plot.kind
+        for plot in METHOD.plots(table, BeaconSettings(), pickle.loads(pickle.dumps(result)))
     ]
     assert kinds == ["map", "profile", "profile", "residuals"]
 
@@ -246,7 +246,7 @@ def test_too_few_readings_are_said_to_be(rows):
     table = observe().select(np.arange(30, 30 + rows))
     result = locate(table)
     assert not result.detected and said(result, "all three axes")
-    assert plots(table, BeaconSettings(), result)
+    assert METHOD.plots(table, BeaconSettings(), result)
 
 
 def test_interference_is_not_a_beacon():
@@ -259,9 +259,9 @@ def test_interference_is_not_a_beacon():
 
 def test_live_updates_follow_the_full_search():
     table, settings = observe(heading_sd_deg=1), BeaconSettings()
-    result = estimator.locate(table.select(np.arange(66)), settings)
+    result = METHOD.locate(table.select(np.arange(66)), settings)
     for rows in 69, 72, 75:
-        result = estimator.update(table.select(np.arange(rows)), settings, result)
+        result = METHOD.update(table.select(np.arange(rows)), settings, result)
     assert result.fit.searched_readings == 66
     [full] = locate(table).targets
     assert result.targets[0].position_m == pytest.approx(

@@ -7,8 +7,7 @@ import pytest
 
 from models.induction.earth import LayeredEarth
 from survey.loops.plan import station_step
-from survey.methods.beacon.estimator import locate
-from survey.methods.beacon.guidance import advise
+from survey.methods.beacon.method import METHOD
 from survey.methods.beacon.search import sight
 from survey.methods.beacon.settings import BeaconSettings
 from survey.table import Table
@@ -57,19 +56,19 @@ def test_guidance_from_one_station_reaches_the_accuracy_and_avoids_the_lake():
 def test_one_advised_station_settles_the_two_sides_of_a_line():
     rng, settings = np.random.default_rng(3), BeaconSettings(guidance={"accuracy_m": 50})
     table = without(observe(SITE, np.linspace([-220, 40, 1], [220, 40, 1], 15), rng), "phase_deg")
-    advice = advise(table, settings, locate(table, settings), None)
+    advice = METHOD.advise(table, settings, METHOD.locate(table, settings), None)
     assert not advice.accuracy_reached and "rival" in advice.message
     more = without(observe(SITE, np.array([advice.steps[0].position_m]), rng), "phase_deg")
-    result = locate(Table.concatenate([table, more]), settings)
+    result = METHOD.locate(Table.concatenate([table, more]), settings)
     assert not result.alternatives and holds(result.targets[0], SITE.position_m, slack=1.5).all()
 
 
 def test_a_slow_crew_is_sent_less_far():
     table = observe(SITE, grid(150.0, 4), np.random.default_rng(4))
-    result, walks_m = locate(table, BeaconSettings()), []
+    result, walks_m = METHOD.locate(table, BeaconSettings()), []
     for speed_m_s in 0.02, 50.0:
         settings = BeaconSettings(guidance={"walking_speed_m_s": speed_m_s}, units="ft")
-        advice = advise(table, settings, result, station_step("Here", (110.0, 60.0, 1.0)))
+        advice = METHOD.advise(table, settings, result, station_step("Here", (110.0, 60.0, 1.0)))
         walks_m.append(math.dist(advice.steps[0].position_m, (110, 60, 1)))
     assert f"Walk {walks_m[1] / 0.3048:.0f} ft on a bearing of" in advice.message
     assert walks_m[0] < 0.6 * walks_m[1]
@@ -77,5 +76,7 @@ def test_a_slow_crew_is_sent_less_far():
 
 def test_with_no_signal_the_search_spreads_out():
     table = observe(SITE, grid(150.0, 3), np.random.default_rng(5), fields=np.zeros((9, 3)))
-    [step] = advise(table, BeaconSettings(), locate(table, BeaconSettings()), None).steps
+    [step] = METHOD.advise(
+        table, BeaconSettings(), METHOD.locate(table, BeaconSettings()), None
+    ).steps
     assert np.abs(step.position_m[:2]).max() > 150

@@ -9,8 +9,7 @@ from pydantic import ValidationError
 from scipy.spatial.transform import Rotation
 
 from models.induction.earth import LayeredEarth
-from survey.methods.beacon.estimator import locate
-from survey.methods.beacon.plots import plots
+from survey.methods.beacon.method import METHOD
 from survey.methods.beacon.settings import BeaconSettings
 from tests.support.beacon_surveys import Site, holds, observe
 
@@ -30,8 +29,8 @@ def fit(fields, points_m=STATIONS_M, signal_to_noise=150.0, **settings):
     table = observe(site, points_m, np.random.default_rng(0), fields=fields)
     table = table.with_columns(noise_a_m=table.numbers("noise_a_m") * 1e12 / signal_to_noise)
     settings = BeaconSettings(**settings)
-    result = locate(table, settings)
-    return result, plots(table, settings, result)
+    result = METHOD.locate(table, settings)
+    return result, METHOD.plots(table, settings, result)
 
 
 @pytest.mark.parametrize("obstacle", [VEHICLE, PIPE], ids=lambda each: each["kind"])
