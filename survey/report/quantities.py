@@ -12,6 +12,7 @@ Cells = tuple[str, ...]
 
 _MORE_UNITS = {
     "_m2": "m²",
+    "_a_m_s": "A/m/s",
     "_m_s": "m/s",
     "_db_octave": "dB/octave",
     "_dbm": "dBm",

@@ -11,7 +11,7 @@ from daq.oscilloscope import DIVISIONS, TIMEBASES_S
 from models.arrays import FloatArray
 from survey.errors import InputError
 from survey.fitting.conclusions import Wording, listed
-from survey.fitting.forecast import detection_probability, position_sd_m
+from survey.fitting.forecast import detection_probability, expected_errors_m, position_sd_m
 from survey.fitting.ground import extent
 from survey.fitting.intervals import NORMAL_95
 from survey.fitting.pace import walk_m
@@ -141,7 +141,7 @@ def _link(prospect: Prospect) -> dict[str, float]:
 
 
 def _errors(prospect: Prospect) -> dict[str, float]:
-    east_m, north_m, up_m = position_sd_m(prospect.survey()).tolist()
+    east_m, north_m, up_m = expected_errors_m(prospect.survey()).tolist()
     return {"rms_error_across_m": math.hypot(east_m, north_m), "rms_error_depth_m": up_m}
 
 

@@ -26,6 +26,7 @@ LAG = Hedge("lag", (1e-5, 0.001, 0.003, 0.01, 0.03, 0.1), (70, 14, 9, 5, 1.5, 0.
 RISE = replace(LAG, name="rise")
 """The time constant, in windows, of a current or a sensor that is slower than stated."""
 _TWIN_LAG = 0.03
+_GRAIN = 1e-4  # Of the aperture. Wires at one height share their work.
 _NUDGE = 1e-5
 _STALE_RANGE = 0.08
 _STALE_LOG_CONDUCTIVITY = 0.3
@@ -92,7 +93,9 @@ class PulseModel(Model):
 
     def level_links(self, which: IntArray) -> Links:
         links = self.traces.links.select(which)
-        return replace(links, points_m=self.surface.level(links.points_m))
+        points_m, grain_m = self.surface.level(links.points_m), _GRAIN * self.place.aperture_m
+        points_m[:, 2] = grain_m * np.round(points_m[:, 2] / grain_m)
+        return replace(links, points_m=points_m)
 
     def spectra(
         self, values: FloatArray, links: Links, weights: Weights, rough: bool

@@ -67,7 +67,15 @@ class Prospect:
 
     @cached_property
     def steps(self) -> list[Step]:
-        return plan(self.settings)
+        """On a slope, the crew is taken to stand on it."""
+        steps = plan(self.settings)
+        if not self.settings.ground.slope_deg:
+            return steps
+        ground_m = (at_depth(self.surface, *step.position_m[:2], 0.0)[2] for step in steps)
+        return [
+            replace(step, place={**step.place, "z_m": float(z_m)})
+            for step, z_m in zip(steps, ground_m, strict=True)
+        ]
 
     @cached_property
     def traces(self) -> Traces:
