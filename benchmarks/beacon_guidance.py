@@ -1,19 +1,28 @@
 """How many guided stations match a 7 by 7 grid that spans 1.5 depths on each side.
 
-The guided crew starts with one station at the grid's centre, and stops when no interval reaches
-further than the longest that the grid gave on the same simulated site.
+The guided crew starts with one station at the grid's centre, and stops when its three intervals,
+added in quadrature, are as short as those that the grid gave on the same simulated site.
 """
 
+import math
 import sys
+from functools import partial
 
 import numpy as np
 
 from benchmarks.wire_studies import report
+from survey.fitting.conclusions import is_trustworthy
 from survey.methods.beacon.method import METHOD
 from survey.methods.beacon.settings import BeaconSettings
 from tests.support.beacon_surveys import grid, guided_survey, holds, observe, random_site
 
 SITES = 40
+
+
+def matches(gridded, result) -> bool:
+    if not (result.targets and is_trustworthy(result.fit)):
+        return False
+    return math.hypot(*result.targets[0].reach_m()) <= math.hypot(*gridded.reach_m())
 
 
 def main() -> int:
@@ -23,8 +32,8 @@ def main() -> int:
         site = random_site(rng, layered=bool(seed % 2))
         table = observe(site, grid(1.5 * site.depth_m, 7), rng)
         [gridded] = METHOD.locate(table, BeaconSettings()).targets
-        settings = BeaconSettings(guidance={"accuracy_m": max(gridded.reach_m())})
-        table, result, _ = guided_survey(site, settings, rng)
+        is_enough = partial(matches, gridded)
+        table, result, _ = guided_survey(site, BeaconSettings(), rng, is_enough=is_enough)
         counts.append(len(table) // 3)
         pair = np.array([gridded.position_m, result.targets[0].position_m])
         errors.append(np.linalg.norm(pair - site.position_m, axis=1) / site.depth_m)

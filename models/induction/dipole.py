@@ -59,10 +59,9 @@ class _Link:
     ) -> None:
         buried, surface = as_points(buried_m)[0], as_points(surface_m)
         self.depth_m = -float(buried[2])
-        self.x, self.y = surface[:, 0] - buried[0], surface[:, 1] - buried[1]
-        self.transform = HankelTransform(
-            np.sqrt(self.x**2 + self.y**2), surface[:, 2], self.depth_m
-        )
+        x, y = surface[:, 0] - buried[0], surface[:, 1] - buried[1]
+        self.x, self.y = x.astype(complex), y.astype(complex)  # Mixed arithmetic is slower.
+        self.transform = HankelTransform(np.sqrt(x * x + y * y), surface[:, 2], self.depth_m)
         self.k = self.transform.wavenumbers_per_m
         self.response = EarthResponse(earth, frequency_hz, self.k)
         self.kernels = self.response.kernels(self.depth_m)
@@ -100,7 +99,9 @@ class _Link:
         xy = np.array([xxy, xyy, -x * y * p2])
         xz = np.array([n - x * x * n2, -x * y * n2, -x * q])
         yz = np.array([xz[1], n - y * y * n2, -y * q])
-        return np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, -xx - yy]]).transpose(0, 3, 1, 2)
+        return (
+            np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, -xx - yy]]).transpose(0, 3, 1, 2).copy()
+        )
 
 
 def uplink_tensor(

@@ -115,6 +115,7 @@ class HankelTransform:
         offsets = np.atleast_2d(offsets_m) / unit_m
         stretched = np.arcsinh(offsets)
         self._nearness = 1 / np.cosh(stretched)
+        self._falls: dict[int, ComplexArray] = {}
         across = stretched * stretched * (2 / math.asinh(self._reach) ** 2) - 1
         basis = _chebyshev_terms(across, _offset_terms(self._reach))
         lift = np.exp(self.wavenumbers_per_m * -lowest_m)[:, None]
@@ -125,7 +126,7 @@ class HankelTransform:
             upward = 2 * np.log1p((heights_m - lowest_m) / unit_m) / stretch - 1
             vertical = _chebyshev_terms(np.broadcast_to(upward, offsets.shape), len(points))
             basis = (basis[:, None] * vertical).reshape(-1, *offsets.shape)
-        self._lift, self._basis = lift[:, :, None, None], basis.transpose(1, 2, 0)
+        self._lift, self._basis = lift.astype(complex)[:, :, None, None], basis.transpose(1, 2, 0)
 
     def __call__(self, order: int, kernels: ComplexArray) -> ComplexArray:
         """Transform kernels of shape (..., K), or (..., B, K), to (..., N), or (..., B, N)."""
@@ -137,6 +138,8 @@ class HankelTransform:
         # Viewing complex numbers as pairs of reals halves the arithmetic.
         coefficients = _bessel_table(self._reach, order) @ lifted.reshape(count, -1).view(float)
         values = self._basis @ coefficients.reshape(terms, rows, -1).swapaxes(0, 1)
-        fall = self._nearness ** (order + 2) * self._unit_m ** (-2 * order - 1)
-        values = values.view(complex).transpose(2, 0, 1) * fall
+        if order not in self._falls:
+            fall = self._nearness ** (order + 2) * self._unit_m ** (-2 * order - 1)
+            self._falls[order] = fall.astype(complex)
+        values = np.multiply(values.view(complex).transpose(2, 0, 1), self._falls[order], order="C")
         return np.asarray(values.reshape(kernels.shape[: -len(self._shape)] + self._shape))

@@ -24,6 +24,7 @@ _NOTABLE_ANGLE_RAD = math.radians(1.0)
 _LOUD = 3.0  # Times the noise; noise alone seldom gives a station's RMS so much.
 _LOOSE_REACH = 0.25  # Of the range.
 _THIN_REDUNDANCY = 8
+_AMPLE_REDUNDANCY = 18  # Eight three-axis stations: enough for the misfit to show most errors.
 _MOST_SUSPECT = 0.25
 _FALSE_ALARMS = 0.002
 _LISTED = 8
@@ -106,7 +107,7 @@ def is_trustworthy(estimate: Estimate) -> bool:
     problem = estimate.problem
     return (
         len(estimate.solutions) == 1
-        and problem.redundancy >= _THIN_REDUNDANCY
+        and problem.redundancy >= _AMPLE_REDUNDANCY
         and len(estimate.suspects) <= _MOST_SUSPECT * len(problem.readings.stations)
         and estimate.solutions[0].misfit.weights.budget.model_error <= _POOR_MODEL_ERROR
     )

@@ -106,13 +106,17 @@ class Rock:
             tuple((_HEDGE_BOTTOMS * depth_m).tolist()) if is_stacked else self._interfaces_m
         )
         earth = LayeredEarth(conductivities_s_m, interfaces_m)
-        root_mean = float(_shares(earth, depth_m) @ np.sqrt(conductivities_s_m))
-        if induction_number(root_mean**2, self._frequency_hz, depth_m) > _MAX_INDUCTION_NUMBER:
+        most = induction_number(max(conductivities_s_m), self._frequency_hz, depth_m)
+        if most > _MAX_INDUCTION_NUMBER and self._induction(earth, depth_m) > _MAX_INDUCTION_NUMBER:
             raise ModelError(
                 f"No signal at {self._frequency_hz:g} Hz would cross {depth_m:.3g} m of this rock. "
                 "Check the conductivity and the depth."
             )
         return earth
+
+    def _induction(self, earth: LayeredEarth, depth_m: float) -> float:
+        root_mean = float(_shares(earth, depth_m) @ np.sqrt(earth.conductivities_s_m))
+        return induction_number(root_mean**2, self._frequency_hz, depth_m)
 
     def start(self, depth_m: float, induction: float) -> FloatArray:
         """Return uniform rock that has this induction number, if any rock could."""

@@ -146,9 +146,9 @@ def read_vectors(
     """
     place, axes = readings.places.index, readings.axes
     vectors = fields[place]
-    strength = np.sqrt((fields.real**2 + fields.imag**2).sum(axis=1))[place]
+    strength = np.sqrt((fields.real**2 + fields.imag**2) @ np.ones(3))[place]
     stack = np.concatenate([fields[None], slopes, *([] if gradients is None else [gradients])])
-    read = np.einsum("prc,rc->rp", stack[:, place], axes)
+    read = (stack.transpose(1, 0, 2)[place] @ axes.astype(complex)[:, :, None])[..., 0]
     disturbances = None
     if gradients is not None:
         # Turning a loop through a small angle about w changes its reading by w.(axis x field).

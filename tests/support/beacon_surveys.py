@@ -129,7 +129,7 @@ def noise_survey(seed):
     return without(table, *["phase_deg"][: seed % 2], *["noise_a_m"][: seed // 2 % 2])
 
 
-def guided_survey(site, settings, rng, most=60):
+def guided_survey(site, settings, rng, most=60, is_enough=lambda result: False):
     """Follow advice from one station at the origin. Return the last table, result and advice."""
     table, result, here = None, None, station_step("S01", (0.0, 0.0, 1.0))
     for _ in range(most):
@@ -138,7 +138,7 @@ def guided_survey(site, settings, rng, most=60):
         table = Table.concatenate([table, read] if table else [read])
         result = METHOD.update(table, settings, result)
         advice = METHOD.advise(table, settings, result, here)
-        if not advice.steps:
+        if not advice.steps or is_enough(result):
             break
         [here] = advice.steps
     return table, result, advice
