@@ -49,13 +49,25 @@ def test_four_pairs_give_the_depth():
 
 
 def test_conduction_is_allowed_for():
-    def error_m(conductivity_s_m):
-        ground = {"conductivity_s_m": conductivity_s_m, "uniform": True}
-        (target,) = METHOD.locate(*survey("AB", "uniform", target=LEVEL, ground=ground)).targets
-        return np.linalg.norm(target.position_m - TRUE_M)
+    site, balances_rad, rows = (
+        stored_site("nullsteer", "uniform"),
+        np.linspace(-1.57, 1.57, 31401),
+        [],
+    )
+    for pair in site["pairs"][:2]:
+        first, second = as_complex(pair["hz_a_m"])
+        loudness = np.abs(first * np.cos(balances_rad) - second * np.sin(balances_rad))
+        low, high = np.tan(balances_rad[loudness.argmin()] + np.array([-0.01, 0.01]))
+        bracket = {"frequency_hz": site["frequency_hz"], "ratio_low": low, "ratio_high": high}
+        rows.append(pair["place"] | bracket)
 
-    assert error_m(0.04) < 0.4 * error_m(1e-6)
-    assert holds(METHOD.locate(*survey("AB", "uniform", target=LEVEL)).targets[0], TRUE_M).all()
+    def located(**ground):
+        settings = NullsteerSettings(target=LEVEL, ground=ground)
+        return METHOD.locate(Table.from_rows(rows), settings).targets[0]
+
+    assert np.linalg.norm(located(conductivity_s_m=0.04, uniform=True).position_m - TRUE_M) < 0.2
+    assert np.linalg.norm(located(conductivity_s_m=1e-6, uniform=True).position_m - TRUE_M) > 3
+    assert holds(located(), TRUE_M).all()
 
 
 @pytest.mark.parametrize(

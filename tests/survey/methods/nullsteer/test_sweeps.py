@@ -58,7 +58,9 @@ def test_with_no_miner_each_pair_is_stored_flagged_and_nothing_is_found(tmp_path
 
 
 def test_a_survey_follows_the_plan_with_the_cables_dead_between_pairs():
-    file, was_on = example_survey_file("nullsteer").changed({"target.depth_m": None}), []
+    # In known rock the intervals hold nothing but the errors that the plan predicts.
+    known = {"target.depth_m": None, "ground.conductivity_s_m": 0.005, "ground.uniform": True}
+    file, was_on = example_survey_file("nullsteer").changed(known), []
     design = METHOD.design(file.settings)
     planned = file.changed(plain(design.changes))
 
