@@ -85,12 +85,15 @@ def search(problem: Problem) -> list[Misfit]:
     for misfit in _shortlist(found)[:2]:
         _explore(sample, model.twins(misfit.values[: sample.size], sample.readings), found)
     settled, refusals = [], []
+    hopeless_score = noise_only_scores(problem).sum() - DETECTION_SCORE / 2
     for misfit in _shortlist(found):
         try:
             settled.append(settle(_rough(problem, misfit.values)))
         except ModelError as error:  # The rough model allowed what the full one does not.
             if misfit.score < noise_only_scores(sample).sum() - DETECTION_SCORE:
                 refusals.append(error)
+        if len(settled) == 1 and settled[0].score > hopeless_score:
+            break  # The likeliest minimum is only noise, so the rest are too.
     if refusals and not settled:
         raise refusals[0]
     return sorted(settled, key=lambda misfit: misfit.score)

@@ -59,8 +59,11 @@ def _is_strained(found: Estimate) -> bool:
     """Tell whether there is a signal, and the fit needed generous errors to explain it."""
     readings = found.problem.readings
     if not found.solutions:
-        is_loud = np.median(np.abs(readings.values) / readings.working_noise) > 2
-        return found.verdict == "no signal" and bool(is_loud or not readings.noise_is_stated)
+        levels = readings.station_levels
+        floor = np.median(
+            readings.noise if readings.noise_is_stated else np.quantile(levels, 0.25) / 2
+        )
+        return found.verdict == "no signal" and bool(np.quantile(levels, 0.75) > 5 * floor)
     misfit = found.solutions[0].misfit
     budget, sizes = misfit.weights.budget, np.abs(readings.values)
     extra_noise = budget.noise_factor * np.median(readings.working_noise) / np.quantile(sizes, 0.9)

@@ -145,8 +145,8 @@ class BeaconModel(Model):
             np.zeros((len(self.frequencies_hz), len(field))),
             axes.T @ by_station,
         ]
-        stack: ComplexArray = np.concatenate(rows).reshape(-1, len(points_m), 3)
-        return stack if is_near.all() else np.asarray(stack * is_near[:, None], complex)
+        stack = np.concatenate(rows).reshape(-1, len(points_m), 3)
+        return np.asarray(stack if is_near.all() else stack * is_near[:, None], complex)
 
     def _correct(
         self,
