@@ -19,6 +19,7 @@ def self_contained(svg: str) -> str:
     """Use the reader's own fonts in place of one fetched from the web."""
     svg = re.sub(r"\s*@font-face \{.*?\}|\s*<!--.*?-->", "", svg, flags=re.DOTALL)
     svg = svg.replace("Fira Code, monospace", "DejaVu Sans Mono, Menlo, Consolas, monospace")
+    svg = svg.replace("<text ", """<text xml:space="preserve" """)
     return re.sub(r"terminal-\d+", "terminal", svg)
 
 

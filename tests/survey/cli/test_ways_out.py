@@ -2,13 +2,15 @@
 
 import signal
 import sys
+import time
 
 import numpy as np
 import pytest
 
 from tests.support import kills
+from tests.support.crosshole_surveys import short_crosshole
 from tests.support.served_site import running, served_site
-from tests.support.surveys import emsurvey, json_lines, run_survey, small_beacon
+from tests.support.surveys import call, emsurvey, json_lines, run_survey, small_beacon
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 QUICK = {"acquisition__time_constant_s": 0.001, "acquisition__averages": 2}
@@ -87,3 +89,26 @@ def test_a_full_disk_stops_the_run_in_words_with_nothing_lost(path, served):
     assert not served[0].is_on()
     assert json_lines(done)
     kills.assert_nothing_lost(path.with_suffix(".sqlite"), json_lines(done))
+
+
+def test_a_signal_stops_turning_winches_and_so_does_a_resume_after_a_kill(path):
+    with served_site(short_crosshole(), path) as (site, servers):
+        winches = [site.emulators[name] for name in ("tx_winch", "rx_winch")]
+
+        def moving():
+            return [winch.travel.is_moving(winch.clock.now_s()) for winch in winches]
+
+        for number in (signal.SIGTERM, signal.SIGKILL):
+            for winch in winches:
+                winch.travel.put(winch.clock.now_s(), 0.0)
+            with running("run", path, "--json", "--unattended") as process:
+                while not all(moving()):
+                    assert process.poll() is None, process.stderr.read()
+                    time.sleep(0.01)
+                process.send_signal(number)
+                process.wait()
+            assert moving() == [number == signal.SIGKILL] * 2
+        servers["lockin"].unplug()
+        call("run", path, "--unattended", status=3)
+        assert moving() == [False, False]
+        assert not site.emulators["generator"].is_on()
