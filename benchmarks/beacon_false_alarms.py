@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks.wire_studies import report
+from benchmarks.measuring import report
 from survey.fitting.estimate import DETECTION_SCORE
 from survey.methods.beacon.method import METHOD
 from survey.methods.beacon.settings import BeaconSettings

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.wire_studies import report
+from benchmarks.measuring import report
 from survey.fitting.conclusions import is_trustworthy
 from survey.methods.beacon.method import METHOD
 from survey.methods.beacon.settings import BeaconSettings

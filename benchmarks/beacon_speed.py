@@ -18,8 +18,7 @@ import empymod
 import numpy as np
 from scipy.optimize import least_squares
 
-from benchmarks.circle_forward import best_time_s
-from benchmarks.wire_studies import report
+from benchmarks.measuring import best_time_s, report
 from models.constants import MU_0
 from models.induction.earth import LayeredEarth
 from survey.fitting.loop_readings import loop_readings

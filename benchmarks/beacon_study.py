@@ -8,7 +8,7 @@ import sys
 
 import numpy as np
 
-from benchmarks.wire_studies import report
+from benchmarks.measuring import report
 from survey.methods.beacon.method import METHOD
 from survey.methods.beacon.settings import BeaconSettings
 from tests.support.beacon_surveys import holds, random_survey

@@ -13,6 +13,7 @@ from itertools import product
 import empymod
 import numpy as np
 
+from benchmarks.measuring import report
 from models.induction.cable import downlink_cable_field
 from models.induction.dipole import uplink_dipole_h
 from models.induction.earth import LayeredEarth
@@ -137,22 +138,22 @@ def fastest(theirs, reference, trials, allowed):
 
 
 def main() -> int:
-    missed = False
+    met = []
     for name, (ours, theirs, allowed) in CASES.items():
         reference = theirs(**CAREFUL)
         our_s, our_error = measure(ours, reference, 20)
         trials = [(*measure(partial(theirs, **s), reference, 1), s) for s in (*QUICK, CAREFUL)]
         their_s, their_error = fastest(theirs, reference, trials, allowed)
-        print(
+        text = (
             f"{name}: {1e3 * our_s:.2f} ms against {1e3 * their_s:.1f} ms, "
             f"{their_s / our_s:.1f} times faster (at least {REQUIRED_SPEEDUP}); "
             f"errors {our_error:.0e} and {their_error:.0e} (at most {allowed:.0e})"
         )
-        missed |= their_s < REQUIRED_SPEEDUP * our_s or our_error > allowed
+        met.append(report(text, their_s >= REQUIRED_SPEEDUP * our_s and our_error <= allowed))
         if allowed < ROUGH_ERROR:
             rough_s, rough_error = fastest(theirs, reference, trials, ROUGH_ERROR)
             print(f"  {rough_s / our_s:.1f} times faster if empymod may err by {rough_error:.0e}")
-    return int(missed)
+    return int(not all(met))
 
 
 if __name__ == "__main__":

@@ -1,11 +1,10 @@
 """The circular tunnel's forward model beside the series summed by one SciPy call an order."""
 
 import sys
-import time
-import timeit
 
 import numpy as np
 
+from benchmarks.measuring import best_time_s, report
 from models.media import wavenumber_per_m
 from models.scattering.circle import CircularTunnel, line_source_ratio
 from tests.support.textbook_circle import textbook_ratio
@@ -14,15 +13,10 @@ REQUIRED_SPEEDUP = 10
 REQUIRED_ERROR = 1e-8
 
 
-def best_time_s(function, *arguments):
-    runs = timeit.repeat(lambda: function(*arguments), timer=time.process_time, number=10, repeat=9)
-    return min(runs) / 10
-
-
 def main() -> int:
     rock, air = wavenumber_per_m(57e6, 12, 0.005), wavenumber_per_m(57e6, 1, 0)
     tunnel = CircularTunnel(1.2, rock, air, "TE")
-    missed = False
+    met = []
     for count in (336, 3360):
         height_m = np.linspace(-8, 8, count)
         offset_m = np.resize([-9, -6, -3, 0, 3, 6], count)
@@ -32,13 +26,15 @@ def main() -> int:
         error = np.abs(line_source_ratio(*problem) - textbook_ratio(*problem, 40)).max()
         reference_s = best_time_s(textbook_ratio, *problem, int(abs(tunnel.size)) + 9)
         fast_s = best_time_s(line_source_ratio, *problem)
-        print(
+        text = (
             f"{count} readings: {1e3 * fast_s:.2f} ms against {1e3 * reference_s:.2f} ms, "
             f"{reference_s / fast_s:.1f} times faster (at least {REQUIRED_SPEEDUP}); "
             f"error {error:.0e} (at most {REQUIRED_ERROR:.0e})"
         )
-        missed |= reference_s < REQUIRED_SPEEDUP * fast_s or error > REQUIRED_ERROR
-    return int(missed)
+        met.append(
+            report(text, reference_s >= REQUIRED_SPEEDUP * fast_s and error <= REQUIRED_ERROR)
+        )
+    return int(not all(met))
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.measuring import report
 from survey.methods.drift.method import METHOD
 from survey.survey_file import example_survey_file
 from survey.table import Table
@@ -116,14 +117,12 @@ def main() -> int:
     sites = {name: walks.drift_settings(**sections) for name, sections in _SITES.items()}
     studies = [_follow_the_plan("the example", example_survey_file("drift").settings)]
     studies += [_follow_the_plan(name, settings) for name, settings in sites.items()]
-    missed = False
-    for study in (*studies, _rectangular_tunnels(), _no_signal()):
-        for name, value, least, most in study:
-            is_met = least <= value <= most
-            missed |= not is_met
-            verdict = "" if is_met else "  MISSED"
-            print(f"{name:<68} {value:6.3f}  needs {least:g} to {most:g}{verdict}")
-    return int(missed)
+    met = [
+        report(f"{name:<68} {value:6.3f}  needs {least:g} to {most:g}", least <= value <= most)
+        for study in (*studies, _rectangular_tunnels(), _no_signal())
+        for name, value, least, most in study
+    ]
+    return int(not all(met))
 
 
 if __name__ == "__main__":

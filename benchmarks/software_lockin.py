@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.measuring import report
 from daq.audio.lockin import Detection, detect
 from tests.support.beacon_sound import PATTERN, RATE_HZ, beacon_sound
 
@@ -39,11 +40,11 @@ def trials(count: int, level: float, conditions: dict[str, Any]) -> tuple[list[D
 
 
 def main() -> int:
-    missed = False
+    met = []
     for name, conditions in NOISES.items():
         alarms = sum(each.found for each in trials(NOISE_TRIALS, 0, conditions)[0])
-        print(f"{name}: {alarms} false alarms in {NOISE_TRIALS} (at most {MOST_FALSE_ALARMS:.0%})")
-        missed |= alarms > MOST_FALSE_ALARMS * NOISE_TRIALS
+        text = f"{name}: {alarms} false alarms in {NOISE_TRIALS} (at most {MOST_FALSE_ALARMS:.0%})"
+        met.append(report(text, alarms <= MOST_FALSE_ALARMS * NOISE_TRIALS))
     for name, (level, conditions) in BEACONS.items():
         runs, spent_s = trials(BEACON_TRIALS, level, conditions)
         found = [each for each in runs if each.found]
@@ -52,14 +53,14 @@ def main() -> int:
         ]
         ratio = float(np.sqrt(np.mean(np.square(errors))))
         strength = level / np.mean([each.noise_v[0] for each in found])
-        print(
+        text = (
             f"{name}, {strength:.0f} times its noise: found {len(found)} of {BEACON_TRIALS} "
             f"(all); error {ratio:.2f} times the stated noise ({HONEST_RATIO[0]} to "
             f"{HONEST_RATIO[1]}); {spent_s / RECORD_S:.0%} of real time (under 100%)"
         )
-        missed |= len(found) < BEACON_TRIALS or not HONEST_RATIO[0] <= ratio <= HONEST_RATIO[1]
-        missed |= spent_s > RECORD_S
-    return int(missed)
+        is_honest = len(found) == BEACON_TRIALS and HONEST_RATIO[0] <= ratio <= HONEST_RATIO[1]
+        met.append(report(text, is_honest and spent_s <= RECORD_S))
+    return int(not all(met))
 
 
 if __name__ == "__main__":

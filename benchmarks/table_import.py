@@ -9,6 +9,8 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+from benchmarks.measuring import report
+
 HEADER = "station,x_m,y_m,z_m,axis,frequency_hz,magnitude_a_m,phase_deg,noise_a_m\n"
 MOST_SECONDS, MOST_MEGABYTES, MOST_GROWTH, MOST_REFUSAL_SECONDS = 30, 500, 12, 5
 
@@ -53,17 +55,20 @@ def run_import(table: Path, database: Path) -> Run:
 
 
 def report_import(label: str, run: Run, new: int) -> bool:
-    print(
+    text = (
         f"{label}: {run.processor_s:.1f} s of processor (under {MOST_SECONDS}), {run.wall_s:.1f} s "
         f"by the clock, {run.megabytes:.0f} MB (under {MOST_MEGABYTES}); {run.output.strip()}"
     )
     is_right = run.status == 0 and json.loads(run.output)["new"] == new
-    return is_right and run.processor_s < MOST_SECONDS and run.megabytes < MOST_MEGABYTES
+    return report(
+        text, is_right and run.processor_s < MOST_SECONDS and run.megabytes < MOST_MEGABYTES
+    )
 
 
 def report_refusal(label: str, run: Run) -> bool:
-    print(f"{label}: refused in {run.processor_s:.1f} s (under {MOST_REFUSAL_SECONDS})")
-    return run.status == 2 and "at most" in run.output and run.processor_s < MOST_REFUSAL_SECONDS
+    text = f"{label}: refused in {run.processor_s:.1f} s (under {MOST_REFUSAL_SECONDS})"
+    is_refused = run.status == 2 and "at most" in run.output
+    return report(text, is_refused and run.processor_s < MOST_REFUSAL_SECONDS)
 
 
 def main() -> int:
@@ -76,9 +81,11 @@ def main() -> int:
         met = [
             report_import("100,000 rows", small, 100_000),
             report_import("1,000,000 rows", large, 1_000_000),
-            growth < MOST_GROWTH,
+            report(
+                f"Ten times the rows take {growth:.1f} times as long (under {MOST_GROWTH})",
+                growth < MOST_GROWTH,
+            ),
         ]
-        print(f"Ten times the rows take {growth:.1f} times as long (under {MOST_GROWTH})")
         again = run_import(write_table(table, 1_000_000, continental=True), folder / "large.db")
         met.append(report_import("The same million again, with decimal commas", again, 0))
 

@@ -6,6 +6,7 @@ import tracemalloc
 
 import numpy as np
 
+from benchmarks.measuring import report
 from survey.imaging.album import make_images
 from tests.support.straight_rays import SETTINGS, travel_times
 
@@ -29,12 +30,16 @@ def main() -> int:
     np.linalg.solve(normal, shares.T @ table.numbers("travel_time_ns"))
     dense_s = time.process_time() - start_s
 
-    misfit = image.misfit
-    print(f"{len(table)} rays, {image.grid.size} cells: {taken_s:.2f} s (under {MOST_SECONDS})")
-    print(f"Peak allocation {megabytes:.0f} MB (under {MOST_MEGABYTES})")
-    print(f"Misfit {misfit.image:.3f} ns (at most the noise, {misfit.noise:.3f})")
+    misfit, size = image.misfit, f"{len(table)} rays, {image.grid.size} cells"
+    left = f"Misfit {misfit.image:.3f} ns (at most the noise, {misfit.noise:.3f})"
+    memory = f"Peak allocation {megabytes:.0f} MB (under {MOST_MEGABYTES})"
+    met = [
+        report(f"{size}: {taken_s:.2f} s (under {MOST_SECONDS})", taken_s <= MOST_SECONDS),
+        report(memory, megabytes <= MOST_MEGABYTES),
+        report(left, misfit.image <= misfit.noise),
+    ]
     print(f"Dense normal equations take {dense_s / taken_s:.0f} times as long for one damping")
-    return int(taken_s > MOST_SECONDS or megabytes > MOST_MEGABYTES or misfit.image > misfit.noise)
+    return int(not all(met))
 
 
 if __name__ == "__main__":

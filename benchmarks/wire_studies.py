@@ -1,19 +1,15 @@
-"""What the seeded studies of the cable, down-link and null-steering methods share."""
+"""What the seeded studies of beacons, cables, down-links and null steering share."""
 
 import time
 
 import numpy as np
 
+from benchmarks.measuring import report
 from survey.result import plain
 from tests.support.beacon_surveys import holds
 from tests.support.wire_surveys import measured
 
 LEAST_COVERAGE = 0.9
-
-
-def report(text: str, is_met: bool) -> bool:
-    print(f"{'ok  ' if is_met else 'MISS'} {text}", flush=True)
-    return is_met
 
 
 def recovery(name, method, sites) -> bool:
