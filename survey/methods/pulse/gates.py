@@ -11,6 +11,7 @@ from survey.methods.pulse.settings import SourceSettings
 
 _WIDENING = 300.0  # From the first gate to the last.
 _AT_ONCE = 1e-6  # Of the latest time. Nothing has arrived so soon after an edge.
+_GATE_AT_ONCE = 5e-4  # What has arrived by then counts in the next gate instead.
 _TOLERANCE = 1e-5
 
 
@@ -60,11 +61,13 @@ def rate_weights(times_s: FloatArray, widths_s: FloatArray, source: SourceSettin
     edges_s = times_s + np.outer([-0.5, 0.5], widths_s)
     shifts_s, signs = ([0, source.pulse_width_s], [1, -1]) if source.pulse_width_s else ([0], [1])
     delays_s = edges_s - np.reshape(shifts_s, (-1, 1, 1))
-    delays_s[np.abs(delays_s) < _AT_ONCE * delays_s.max()] = 0
+    at_once_s = delays_s.max() * np.where(widths_s > 0, _GATE_AT_ONCE, _AT_ONCE)
+    delays_s[np.abs(delays_s) < at_once_s] = 0
     distinct_s, which = np.unique(delays_s, return_inverse=True)
     # Round limits keep the frequencies the same while a fit adjusts the delay.
-    after_s = distinct_s[distinct_s > 0] if distinct_s[-1] > 0 else np.ones(1)
-    limits_s = 2 ** np.floor(np.log2(after_s[[0, -1]]) + np.array([0, 1]))
+    after_s = np.append(distinct_s, at_once_s[widths_s > 0])
+    after_s = after_s[after_s > 0] if distinct_s[-1] > 0 else np.ones(1)
+    limits_s = 2 ** np.floor(np.log2([after_s.min(), 2 * after_s.max()]))
     sampling = transient.Sampling(
         np.append(distinct_s, limits_s), _waveform(source), derivative=True, tolerance=_TOLERANCE
     )

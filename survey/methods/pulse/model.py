@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,9 +28,14 @@ RISE = replace(LAG, name="rise")
 _TWIN_LAG = 0.03
 _GRAIN = 1e-4  # Of the aperture. Wires at one height share their work.
 _NUDGE = 1e-5
-_STALE_RANGE = 0.08
-_STALE_LOG_CONDUCTIVITY = 0.3
+_BULK_SERVES, _LAYERS_SERVE = 0.06, 0.35
 _FADING_STATIONS = 6  # With fewer, a fading source would be mistaken for a change of waveform.
+
+
+class _Kept(NamedTuple):
+    key: bytes
+    values: FloatArray
+    slopes: dict[int, ComplexArray]
 
 
 def surface_of(settings: PulseSettings, points_m: FloatArray) -> Surface:
@@ -70,7 +75,7 @@ class PulseModel(Model):
         ]
         self.of_lag, self.of_rise = self.of_delay + 1, self.of_delay + 2
         self.of_gains = slice(self.of_rise + 1, len(unknowns))
-        self._layers = b"", np.empty(0), np.empty(0, complex)
+        self._bulk = self._layers = _Kept(b"", np.empty(0), {})
 
     def reading(self, traces: Traces) -> "PulseModel":
         """Return the same unknowns, for other traces from the same sensors."""
@@ -150,26 +155,7 @@ class PulseModel(Model):
         slopes = {0: plain} | {
             count + 1 + axis: (other - plain) / step_m for axis, other in enumerate(others)
         }
-        deeper = values.copy()
-        deeper[:3] -= step_m * self.surface.axes[2]
-        slopes[3] = (plain - self.spectra(deeper, links, weights, rough)) / step_m
-
-        def by(index: int) -> ComplexArray:
-            wetter = values + _NUDGE * (np.arange(count) == index)
-            return (self.spectra(wetter, links, weights, rough) - plain) / _NUDGE
-
-        rock = range(self.of_rock.start, self.of_rock.stop)
-        hedge = [index for index in rock if self.unknowns[index].hedge]
-        slopes |= {1 + i: by(i) for i in rock if self.unknowns[i].sd and i not in hedge}
-        if hedge and not rough:
-            # Together the layers do just what the one conductivity does, which gives the last.
-            whole = slopes[1 + rock[0]] if 1 + rock[0] in slopes else by(rock[0])
-            key = links.points_m.tobytes() + weights.s.tobytes()
-            if not self._layers_serve(key, values):
-                upper = np.array([by(index) for index in hedge[:-1]])
-                self._layers = key, values, np.array([*upper, whole - upper.sum(axis=0)])
-            layers = self._layers[2] + (whole - self._layers[2].sum(axis=0)) / len(hedge)
-            slopes |= {1 + index: each for index, each in zip(hedge, layers, strict=True)}
+        slopes |= self._costly_slopes(values, links, weights, plain, rough)
         slopes[1 + self.of_delay] = -weights.s[:, None, None, None] * plain
         slopes[1 + self.of_lag] = slopes[1 + self.of_delay] * self.traces.latest_s
         slopes[1 + self.of_rise] = slopes[1 + self.of_lag] / self._slowing(values, weights)
@@ -178,14 +164,41 @@ class PulseModel(Model):
     def delay_s(self, values: FloatArray) -> float:
         return float(values[self.of_delay] + values[self.of_lag] * self.traces.latest_s)
 
-    def _layers_serve(self, key: bytes, values: FloatArray) -> bool:
-        """The layers' derivatives cost the most and change slowly, so they are kept a while."""
-        if self._layers[0] != key:
-            return False
-        change = values - self._layers[1]
+    def _costly_slopes(
+        self, values: FloatArray, links: Links, weights: Weights, plain: ComplexArray, rough: bool
+    ) -> dict[int, ComplexArray]:
+        """By depth and by rock. Each takes a new earth, so they are kept while they serve."""
+        key, steps = links.points_m.tobytes() + weights.s.tobytes(), np.eye(len(values))
+        rock = range(self.of_rock.start, self.of_rock.stop)
+        hedge = [index for index in rock if self.unknowns[index].hedge]
+
+        def along(step: FloatArray, size: float = _NUDGE) -> ComplexArray:
+            return (self.spectra(values + size * step, links, weights, rough) - plain) / size
+
+        if rough or self._moved(self._bulk, key, values) > _BULK_SERVES:
+            slopes = {3: along(self.surface.axes[2] @ steps[:3], -_NUDGE * self.range_m(values))}
+            slopes |= {1 + index: along(steps[index]) for index in rock if index not in hedge}
+            if rough:
+                return slopes
+            self._bulk = _Kept(key, values, slopes)
+        if not hedge:
+            return self._bulk.slopes
+        # Together the layers do just what the one conductivity does, which gives the last.
+        whole = self._bulk.slopes[1 + rock[0]]
+        if self._moved(self._layers, key, values) > _LAYERS_SERVE:
+            upper = {1 + index: along(steps[index]) for index in hedge[:-1]}
+            self._layers = _Kept(key, values, upper | {1 + hedge[-1]: whole - sum(upper.values())})
+        lack = (whole - sum(self._layers.slopes.values())) / len(hedge)
+        return self._bulk.slopes | {at: each + lack for at, each in self._layers.slopes.items()}
+
+    def _moved(self, kept: _Kept, key: bytes, values: FloatArray) -> float:
+        """About how much the logarithm of the field has changed since."""
+        if kept.key != key:
+            return math.inf
+        change = values - kept.values
         by_layer = self.rock.mixing(rough=False) @ change[self.of_rock]
-        is_near = np.abs(change[:3]).max() < _STALE_RANGE * self.range_m(values)
-        return bool(is_near and np.abs(by_layer).max() < _STALE_LOG_CONDUCTIVITY)
+        by_place = 4 * change[:3] / self.range_m(values)
+        return float(np.abs([*by_layer, *by_place, 20 * change[self.of_rise]]).max())
 
     def waveforms(self, values: FloatArray) -> FloatArray:
         """Return what each gate of the traces would hold, in its own unit and polarity."""
