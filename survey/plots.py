@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from models.arrays import FloatArray
+from survey.units import Units, from_metres
 
 Role = Literal[
     "measured",  # Points: readings, or stations on a map.
@@ -25,6 +26,14 @@ class Axis:
     """An axis in `m` is drawn in feet when the survey asks for them."""
     logarithmic: bool = False
     inverted: bool = False
+
+    def title(self, units: Units) -> str:
+        unit = units if self.unit == "m" else self.unit
+        return f"{self.label} ({unit})" if unit else self.label
+
+    def factor(self, units: Units) -> float:
+        """Return what turns its values into those that are drawn."""
+        return from_metres(1.0, units) if self.unit == "m" else 1.0
 
 
 @dataclass(frozen=True)
@@ -53,8 +62,12 @@ class Raster:
 class Plot:
     title: str
     kind: Literal["map", "section", "profile", "residuals", "image"]
-    """Maps, sections and images are drawn to equal scales. A map's axes are x and y."""
+    """A map's axes are x and y."""
     x_axis: Axis
     y_axis: Axis
     series: Sequence[Series] = ()
     raster: Raster | None = None
+
+    @property
+    def is_to_scale(self) -> bool:
+        return self.kind in ("map", "section", "image")

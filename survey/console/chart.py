@@ -14,7 +14,6 @@ from survey.console.wording import Lines, at_most, flowed, harmless, heading, li
 from survey.plots import Plot, Raster, Series
 from survey.units import Units
 
-_TO_SCALE = ("map", "section", "image")
 _CELL_HEIGHT = 2.0  # In cell widths.
 _MEASURED_SYMBOLS = "o*^#~="
 _POINTS = {"suspect": ("!", "warn"), "alternative": ("?", "warn"), "target": ("X", "bad")}
@@ -58,14 +57,14 @@ def draw_chart(
     title = heading(plot.title if names_axes else f"{plot.title} ({units}{north})", width, remark)
     if width < _SMALLEST[0] or height < _SMALLEST[1]:
         return [title]
-    if is_small and plot.kind in _TO_SCALE:  # Cross-checks would bury the answer.
+    if is_small and plot.is_to_scale:  # Cross-checks would bury the answer.
         plot = replace(plot, series=[series for series in plot.series if series.role != "guide"])
     x, y = _scales(plot, units, marks, is_zoomed)
     axes = [line((text, "faint")) for text in (f"→ {x.title}", f"↕ {y.title}") if names_axes]
     legend = at_most(flowed(axes + _legend(plot, units, marks), width), 2 if is_small else 3, width)
     rows = height - 2 - len(legend)
     is_linear = not (x.axis.logarithmic or y.axis.logarithmic)
-    if plot.kind in _TO_SCALE and x.axis.unit == y.axis.unit and is_linear:
+    if plot.is_to_scale and x.axis.unit == y.axis.unit and is_linear:
         x, y = _equal(x, y, width - _gutter(y.ticks(rows // 2)) - 1, rows)
     y_ticks = y.ticks(rows // 2)
     gutter = _gutter(y_ticks)
@@ -83,7 +82,7 @@ def _scales(
     plot: Plot, units: Units, marks: Sequence[Marks], is_zoomed: bool
 ) -> tuple[Scale, Scale]:
     near = [s for s in plot.series if s.role in ("target", "region") and len(s.x)]
-    if is_zoomed and plot.kind in _TO_SCALE and any(s.role == "region" for s in near):
+    if is_zoomed and plot.is_to_scale and any(s.role == "region" for s in near):
         parts, margin = [(s.x, s.y) for s in near], 0.6
     else:
         parts = [(s.x, s.y) for s in plot.series] + [(m.x, m.y) for m in marks]
@@ -138,7 +137,7 @@ def _paint(canvas: Canvas, plot: Plot, x: Scale, y: Scale, marks: Sequence[Marks
         symbol, ink = _look_of(series)
         if series.role in ("measured", *_POINTS):
             layer = _LAYERS.get(series.role, 1)
-            names = series.names if plot.kind in _TO_SCALE or series.role == "suspect" else ()
+            names = series.names if plot.is_to_scale or series.role == "suspect" else ()
             layers.append(Marks(series.label, symbol, ink, series.x, series.y, layer, names))
         else:
             canvas.trace(*place(series.x, series.y), ink, 3 if series.role == "guide" else 1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from models.arrays import FloatArray
 from survey.plots import Axis
-from survey.units import Units, from_metres
+from survey.units import Units
 
 _LARGEST = 1e60
 """Anything larger is as good as unbounded, and is not drawn."""
@@ -27,16 +27,14 @@ class Scale:
 
     @property
     def title(self) -> str:
-        unit = self.units if self.axis.unit == "m" else self.axis.unit
-        return f"{self.axis.label} ({unit})" if unit else self.axis.label
+        return self.axis.title(self.units)
 
     @property
     def span(self) -> float:
         return self.high - self.low
 
     def shown(self, values: FloatArray) -> FloatArray:
-        factor = from_metres(1.0, self.units) if self.axis.unit == "m" else 1.0
-        values = np.where(np.abs(values) < _LARGEST, values, np.nan) * factor
+        values = np.where(np.abs(values) < _LARGEST, values, np.nan) * self.axis.factor(self.units)
         if self.axis.logarithmic:
             return np.log10(np.where(values > 1 / _LARGEST, values, np.nan))
         return values

@@ -22,12 +22,11 @@ from models.arrays import FloatArray
 from survey.errors import InputError
 from survey.export.files import check_output, printable, replacing
 from survey.plots import Axis, Plot, Raster, Role, Series
-from survey.units import Units, from_metres
+from survey.units import Units
 
 SUFFIXES = (".png", ".svg", ".pdf")
 
 _WIDTH_IN, _NARROW_IN = 7.0, 4.3
-_TO_SCALE = ("map", "section", "image")
 _MAP_PROPORTIONS = 1.45
 _PREFIXED_UNITS = ("A/m", "V/m", "V", "A", "Hz", "s")
 _PREFIXES = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
@@ -107,8 +106,8 @@ def _figure(plots: Sequence[Plot], units: Units, *, narrow: bool = False) -> Fig
 
 def _height_in(plot: Plot) -> float:
     legend_rows = min(len({series.label for series in plot.series}), _MOST_LEGEND_ENTRIES) // 4
-    is_tall = plot.kind in _TO_SCALE
-    return (4.4 if is_tall else 3.6 if plot.y_axis.inverted else 2.5) + 0.18 * legend_rows
+    axes_in = 4.4 if plot.is_to_scale else 3.6 if plot.y_axis.inverted else 2.5
+    return axes_in + 0.18 * legend_rows
 
 
 def _draw(plot: Plot, panel: SubFigure, units: Units) -> None:
@@ -126,11 +125,11 @@ def _draw(plot: Plot, panel: SubFigure, units: Units) -> None:
         line = _draw_series(series, x, y, axes)
         if series.label and np.isfinite(x + y).any():
             legend.setdefault(series.label, line)
-        if plot.kind in _TO_SCALE or (plot.kind, series.role) == ("residuals", "suspect"):
+        if plot.is_to_scale or (plot.kind, series.role) == ("residuals", "suspect"):
             named.append((series, line))
     _set_axes(plot, axes, units)
     _name_points(named, axes)
-    if len(legend) > 1 or (legend and plot.kind in _TO_SCALE):
+    if len(legend) > 1 or (legend and plot.is_to_scale):
         labels = list(legend)[:_MOST_LEGEND_ENTRIES]
         panel.legend(
             [legend[label] for label in labels],
@@ -189,12 +188,12 @@ def _draw_raster(raster: Raster, plot: Plot, axes: Axes, units: Units) -> None:
         norm="log" if is_logarithmic else None,
         rasterized=True,
     )
-    axes.figure.colorbar(mesh, ax=axes, label=_label(raster.scale, units), shrink=0.8)
+    axes.figure.colorbar(mesh, ax=axes, label=printable(raster.scale.title(units)), shrink=0.8)
 
 
 def _set_axes(plot: Plot, axes: Axes, units: Units) -> None:
     for drawn, axis in ((axes.xaxis, plot.x_axis), (axes.yaxis, plot.y_axis)):
-        drawn.set_label_text(_label(axis, units))
+        drawn.set_label_text(printable(axis.title(units)))
         drawn.set_inverted(axis.inverted)
         if axis.logarithmic and np.isfinite(drawn.get_minpos()):
             axes.set(**{f"{'x' if drawn is axes.xaxis else 'y'}scale": "log"})
@@ -202,7 +201,7 @@ def _set_axes(plot: Plot, axes: Axes, units: Units) -> None:
             drawn.set_minor_formatter(LogFormatter(labelOnlyBase=False))
     axes.grid(color="#dddddd", linewidth=0.5, alpha=0.4 if plot.raster else 1)
     axes.set_axisbelow(not plot.raster)
-    if plot.kind in _TO_SCALE and plot.x_axis.unit == plot.y_axis.unit:
+    if plot.is_to_scale and plot.x_axis.unit == plot.y_axis.unit:
         _frame_to_scale(plot, axes)
     elif plot.kind == "residuals":
         axes.margins(y=0.12)  # Room for the names of suspects.
@@ -249,9 +248,4 @@ def _prefixed(axis: Axis, parts: Sequence[FloatArray]) -> tuple[Axis, float]:
 
 
 def _shown(values: FloatArray, axis: Axis, units: Units) -> FloatArray:
-    return np.asarray(values * (from_metres(1, units) if axis.unit == "m" else 1), dtype=float)
-
-
-def _label(axis: Axis, units: Units) -> str:
-    unit = units if axis.unit == "m" else axis.unit
-    return printable(f"{axis.label} ({unit})" if unit else axis.label)
+    return np.asarray(values * axis.factor(units), dtype=float)
