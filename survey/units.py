@@ -1,4 +1,4 @@
-"""Lengths and directions as people read them."""
+"""Units, lengths and directions as people read them."""
 
 import math
 from typing import Literal
@@ -8,6 +8,46 @@ from models.constants import METRES_PER_FOOT
 Units = Literal["m", "ft"]
 Point = tuple[float, float, float]
 """East, north and up, in metres."""
+
+# Longer endings come before the shorter ones that they contain.
+_SYMBOLS = {
+    "_a_m_s": "A/m/s",
+    "_db_octave": "dB/octave",
+    "_percent": "%",
+    "_ohm_m": "ohm m",
+    "_db_km": "dB/km",
+    "_db_m": "dB/m",
+    "_rad_m": "rad/m",
+    "_per_m": "1/m",
+    "_m_ns": "m/ns",
+    "_m_s": "m/s",
+    "_s_m": "S/m",
+    "_a_m": "A/m",
+    "_v_m": "V/m",
+    "_am2": "A m^2",
+    "_ohm": "ohm",
+    "_dbm": "dBm",
+    "_deg": "deg",
+    "_m2": "m²",
+    "_hz": "Hz",
+    "_db": "dB",
+    "_ns": "ns",
+    "_m": "m",
+    "_s": "s",
+    "_a": "A",
+    "_v": "V",
+    "_w": "W",
+    "_h": "H",
+    "_f": "F",
+}
+
+
+def split_symbol(name: str) -> tuple[str, str]:
+    """Return a name without its unit, and the unit as people write it."""
+    for ending, unit in _SYMBOLS.items():
+        if name.endswith(ending):
+            return name.removesuffix(ending), unit
+    return name, ""
 
 
 def from_metres(length_m: float, units: Units) -> float:

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from survey.catalog.entry import split_unit
 from survey.catalog.registry import find_model
 from survey.plots import Axis, Plot, Series
 from survey.table import Table
+from survey.units import split_symbol
 
 Evaluation = Mapping[str, Any]
 Row = dict[str, Any]
@@ -33,9 +33,9 @@ def _tidied(row: Row) -> Row:
     sizes = {name: abs(value) for name, value in row.items() if isinstance(value, complex)}
     largest: dict[str, float] = {}
     for name, size in sizes.items():
-        unit = split_unit(name)[1]
+        unit = split_symbol(name)[1]
         largest[unit] = max(size, largest.get(unit, 0))
-    return row | {n: 0j for n, size in sizes.items() if size < 1e-14 * largest[split_unit(n)[1]]}
+    return row | {n: 0j for n, size in sizes.items() if size < 1e-14 * largest[split_symbol(n)[1]]}
 
 
 def _polar(row: Row) -> Row:
@@ -45,7 +45,7 @@ def _polar(row: Row) -> Row:
         cells[name] = abs(value) if isinstance(value, complex) else value
         if isinstance(value, complex):
             phase_deg = math.degrees(cmath.phase(value)) if value else None
-            cells[f"{split_unit(name)[0]}_phase_deg"] = phase_deg
+            cells[f"{split_symbol(name)[0]}_phase_deg"] = phase_deg
     return cells
 
 
@@ -81,7 +81,7 @@ def _cell(value: Any) -> str:
 
 
 def _line(name: str, value: Any) -> tuple[str, str]:
-    stem, unit = split_unit(name)
+    stem, unit = split_symbol(name)
     if not isinstance(value, complex):
         return stem, f"{_cell(value)} {unit}".rstrip()
     phase = f" at {math.degrees(cmath.phase(value)):z.2f} deg" if value else ""
@@ -100,12 +100,12 @@ def as_plots(results: Sequence[Evaluation], swept: str, logarithmic: bool) -> li
     is_listed = any(index for _, index in curves)
     panels: dict[tuple[str, str], list[Series]] = {}
     for (name, index), points in curves.items():
-        stem, unit = split_unit(name)
+        stem, unit = split_symbol(name)
         label = stem.replace("_", " ")
         panel = panels.setdefault((label if is_listed or not unit else "", unit), [])
         y = np.array([points.get(value, math.nan) for value in x])
         panel.append(Series(f"{index + 1}" if is_listed else label, "fitted", x, y, len(panel)))
-    stem, unit = split_unit(swept)
+    stem, unit = split_symbol(swept)
     model = find_model(results[0]["model"])
     title = f"{model.name}: {model.summary}"
     x_axis = Axis(stem.replace("_", " "), unit, logarithmic)

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 from typing import Any, Literal, Self
 
 from survey.errors import InputError, suggestion
+from survey.units import split_symbol
 
 Inputs = SimpleNamespace
 """The checked parameters, as attributes."""
@@ -19,41 +20,6 @@ Check = Callable[[Inputs], Iterable[str]]
 
 REQUIRED: Any = object()
 LARGEST = 1e12
-
-# Longer endings come before the shorter ones that they contain.
-_UNITS = {
-    "_a_m_s": "A/m/s",
-    "_ohm_m": "ohm m",
-    "_db_km": "dB/km",
-    "_db_m": "dB/m",
-    "_rad_m": "rad/m",
-    "_per_m": "1/m",
-    "_m_ns": "m/ns",
-    "_s_m": "S/m",
-    "_a_m": "A/m",
-    "_v_m": "V/m",
-    "_am2": "A m^2",
-    "_ohm": "ohm",
-    "_deg": "deg",
-    "_hz": "Hz",
-    "_db": "dB",
-    "_ns": "ns",
-    "_m": "m",
-    "_s": "s",
-    "_a": "A",
-    "_v": "V",
-    "_w": "W",
-    "_h": "H",
-    "_f": "F",
-}
-
-
-def split_unit(name: str) -> tuple[str, str]:
-    """Return a name without its unit, and the unit as people write it."""
-    for ending, unit in _UNITS.items():
-        if name.endswith(ending):
-            return name.removesuffix(ending), unit
-    return name, ""
 
 
 @dataclass(frozen=True)
@@ -73,7 +39,7 @@ class Parameter:
 
     @property
     def unit(self) -> str:
-        return split_unit(self.name)[1]
+        return split_symbol(self.name)[1]
 
     @property
     def is_numeric(self) -> bool:

@@ -4,20 +4,11 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from survey.catalog.entry import split_unit
 from survey.result import plain
-from survey.units import Units, from_metres
+from survey.units import Units, from_metres, split_symbol
 
 Cells = tuple[str, ...]
 
-_MORE_UNITS = {
-    "_m2": "m²",
-    "_a_m_s": "A/m/s",
-    "_m_s": "m/s",
-    "_db_octave": "dB/octave",
-    "_dbm": "dBm",
-    "_percent": "%",
-}
 _TYPESET = {"deg": "°", "A m^2": "A·m²", "ohm": "Ω", "ohm m": "Ω·m"}
 
 
@@ -69,10 +60,7 @@ def with_unit(text: str, key: str, units: Units) -> str:
 
 
 def _split(key: str) -> tuple[str, str]:
-    for ending, symbol in _MORE_UNITS.items():
-        if key.endswith(ending):
-            return key.removesuffix(ending), symbol
-    stem, symbol = split_unit(key)
+    stem, symbol = split_symbol(key)
     return stem, _TYPESET.get(symbol, symbol)
 
 
