@@ -20,5 +20,16 @@ class Radio(Section):
     """The generator's RMS level into 50 ohms."""
 
 
+class RadioDesign(Section):
+    """What `plan` needs to know of the power supply."""
+
+    supply_w: float = Field(60.0, gt=0)
+    """What the instruments draw from the battery."""
+    battery_wh: float = Field(600.0, gt=0)
+
+    def battery_life_s(self, sent_w: float) -> float:
+        return 3600 * self.battery_wh / (self.supply_w + sent_w)
+
+
 class RadioSurveySettings(SurveySettings):
     radio: Radio = Radio()

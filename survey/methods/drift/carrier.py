@@ -105,6 +105,11 @@ def summary(draws: FloatArray) -> tuple[float, float, float]:
     return middle, low, high
 
 
+def fit_start_m(settings: DriftSettings, frequency_hz: float) -> float:
+    given_m = settings.fit.start_m
+    return near_zone_m(settings.guide, frequency_hz) if given_m is None else given_m
+
+
 def fit_carrier(frequency_hz: float, table: Table, settings: DriftSettings) -> Carrier:
     table = table.select(np.argsort(table.numbers("distance_m"), kind="stable"))
     distance_m, fit = table.numbers("distance_m"), settings.fit
@@ -112,7 +117,7 @@ def fit_carrier(frequency_hz: float, table: Table, settings: DriftSettings) -> C
     stated = np.isfinite(sent_db)
     sent_db[~stated] = np.median(sent_db[stated]) if stated.any() else 0.0
     level_db = table.numbers("magnitude_db") - sent_db
-    start_m = near_zone_m(settings.guide, frequency_hz) if fit.start_m is None else fit.start_m
+    start_m = fit_start_m(settings, frequency_hz)
     wanted = (distance_m >= start_m) & (distance_m <= (fit.stop_m or math.inf))
     spread_db = spreading_db(settings.guide, distance_m)
     floor = Floor(_stated_noise_db(table.numbers("noise_db") - sent_db, level_db), False, math.inf)

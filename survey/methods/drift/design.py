@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from models.arrays import FloatArray
+from models.constants import DB_PER_NEPER
 from models.errors import ModelError
 from survey.errors import InputError
 from survey.fitting.pace import noise_bandwidth_hz
 from survey.method import Design
 from survey.methods.drift import plan
-from survey.methods.drift.carrier import LEAST_STATIONS
+from survey.methods.drift.carrier import LEAST_STATIONS, fit_start_m
 from survey.methods.drift.floor import CLEARANCE_DB
 from survey.methods.drift.guide import near_zone_m
 from survey.methods.drift.plots import DISTANCE
@@ -64,7 +65,7 @@ def design(settings: DriftSettings) -> Design:
         "stations": len(along_m),
         "duration_s": _duration_s(along_m, len(paths), settings),
         "transmitter_power_w": power_w,
-        "battery_life_s": 3600 * settings.design.battery_wh / (settings.design.supply_w + power_w),
+        "battery_life_s": settings.design.battery_life_s(power_w),
         "carriers": carriers,
         "link": {"distance_m": reach_m, "probability": chances},
         "error_curve": {"stop_m": ends_m, "expected_error_db_km": errors},
@@ -105,16 +106,19 @@ def _paths_in_band(settings: DriftSettings) -> list[SimulatedPath]:
     return paths
 
 
+def _has_analyser(settings: DriftSettings) -> bool:
+    return bool(settings.radio.receiver and not settings.radio.transmitter)
+
+
 def _level_v(settings: DriftSettings) -> float:
-    is_analyser = settings.radio.receiver and not settings.radio.transmitter
-    return SIMULATED_ANALYSER_LEVEL_V if is_analyser else settings.radio.level_v
+    return SIMULATED_ANALYSER_LEVEL_V if _has_analyser(settings) else settings.radio.level_v
 
 
 def _noise_db(settings: DriftSettings) -> float:
     """Return the noise's power in one reading, over the power sent."""
     acquisition = settings.acquisition
     bandwidth_hz = noise_bandwidth_hz(acquisition)
-    if settings.radio.receiver and not settings.radio.transmitter:
+    if _has_analyser(settings):
         bandwidth_hz = 1 / (acquisition.time_constant_s * acquisition.averages)
     noise = max(settings.simulation.noise_v_rthz, 1e-15) / _level_v(settings)
     return 10 * math.log10(2 * noise**2 * bandwidth_hz)
@@ -125,9 +129,8 @@ def _clear_to_m(path: SimulatedPath, settings: DriftSettings) -> float:
 
 
 def _fitted_m(path: SimulatedPath, along_m: FloatArray, settings: DriftSettings) -> FloatArray:
-    fit = settings.fit
-    start_m = near_zone_m(settings.guide, path.frequency_hz) if fit.start_m is None else fit.start_m
-    stop_m = min(_clear_to_m(path, settings), fit.stop_m or math.inf)
+    start_m = fit_start_m(settings, path.frequency_hz)
+    stop_m = min(_clear_to_m(path, settings), settings.fit.stop_m or math.inf)
     return along_m[(along_m >= start_m) & (along_m <= stop_m)]
 
 
@@ -139,7 +142,7 @@ def _error_db_km(path: SimulatedPath, along_m: FloatArray, settings: DriftSettin
     centred_m = at_m - at_m.mean()
     shared = np.exp(-np.abs(at_m[:, None] - at_m) / site.shadowing_m)
     noise_over_signal = 10 ** ((_noise_db(settings) - path.mean_db(at_m)) / 10)
-    own_db2 = site.fading_db**2 + (20 / math.log(10)) ** 2 / 2 * noise_over_signal
+    own_db2 = site.fading_db**2 + DB_PER_NEPER**2 / 2 * noise_over_signal
     variance = site.shadowing_db**2 * centred_m @ shared @ centred_m + own_db2 @ centred_m**2
     return 1000 * math.sqrt(variance) / float(centred_m @ centred_m)
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field, PositiveFloat, model_validator
 
 from survey.fitting.settings import PositiveParameter
-from survey.radio.settings import Frequencies, RadioSurveySettings
+from survey.radio.settings import Frequencies, RadioDesign, RadioSurveySettings
 from survey.settings import Parameter, Section, SimulationSettings
 from survey.units import Point
 
@@ -102,7 +102,7 @@ class Link(Section):
         return self.sensitivity_dbm - self.power_dbm + self.antenna_loss_db + self.survey_gain_db
 
 
-class DesignSettings(Section):
+class DesignSettings(RadioDesign):
     """What `plan` and guidance aim for. None of it steers the fit."""
 
     band_hz: tuple[PositiveFloat, PositiveFloat] | None = None
@@ -110,8 +110,6 @@ class DesignSettings(Section):
     accuracy: float = Field(0.1, gt=0, le=1)
     """How far the attenuation's 95% interval may reach, as a fraction of it."""
     setup_s: float = Field(10.0, ge=0)
-    supply_w: float = Field(60.0, gt=0)
-    battery_wh: float = Field(600.0, gt=0)
 
 
 class DriftSimulation(SimulationSettings):
