@@ -3,10 +3,7 @@
 import json
 from typing import Any, BinaryIO
 
-import numpy as np
-
-from models.arrays import FloatArray
-from survey.export.places import Place, Places
+from survey.export.places import Place, Places, map_coordinates, place_values
 
 _LOCAL_GRID = 'LOCAL_CS["Local survey grid",UNIT["metre",1],AXIS["x",EAST],AXIS["y",NORTH]]'
 
@@ -20,25 +17,6 @@ def write_geojson(places: Places, file: BinaryIO) -> None:
     collection["remarks"] = list(places.remarks)
     collection["features"] = [_feature(place, places) for place in places.items]
     file.write(json.dumps(collection, allow_nan=False).encode() + b"\n")
-
-
-def map_coordinates(place: Place, places: Places) -> FloatArray:
-    """Return longitude, latitude and z; or on a local grid x, y and z."""
-    if places.grid is None:
-        return place.points_m
-    east_m, north_m, up_m = place.points_m.T
-    latitude_deg, longitude_deg = places.grid.to_geographic(east_m, north_m)
-    return np.column_stack([longitude_deg, latitude_deg, up_m])
-
-
-def place_values(place: Place) -> dict[str, float]:
-    """Return a point's grid coordinates and intervals, for its attributes."""
-    if len(place.points_m) > 1:
-        return {}
-    return {
-        **dict(zip(("x_m", "y_m", "z_m"), place.points_m[0].tolist(), strict=True)),
-        **place.values,
-    }
 
 
 def _feature(place: Place, places: Places) -> dict[str, Any]:

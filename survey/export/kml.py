@@ -6,8 +6,7 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 from survey.errors import InputError
 from survey.export.files import printable
-from survey.export.geojson import map_coordinates, place_values
-from survey.export.places import Kind, Place, Places
+from survey.export.places import Kind, Place, Places, map_coordinates, place_values
 
 _BLUE_GREEN_RED: dict[Kind, str] = {
     "station": "e9b456",

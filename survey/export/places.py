@@ -109,6 +109,25 @@ def _target_places(
     yield Place(kind, f"{name} 95% region", outline_m, is_area=section_axis is None)
 
 
+def map_coordinates(place: Place, places: Places) -> FloatArray:
+    """Return longitude, latitude and z; or on a local grid x, y and z."""
+    if places.grid is None:
+        return place.points_m
+    east_m, north_m, up_m = place.points_m.T
+    latitude_deg, longitude_deg = places.grid.to_geographic(east_m, north_m)
+    return np.column_stack([longitude_deg, latitude_deg, up_m])
+
+
+def place_values(place: Place) -> dict[str, float]:
+    """Return a point's grid coordinates and intervals, for its attributes."""
+    if len(place.points_m) > 1:
+        return {}
+    return {
+        **dict(zip(("x_m", "y_m", "z_m"), place.points_m[0].tolist(), strict=True)),
+        **place.values,
+    }
+
+
 def places_table(places: Places) -> Table:
     """Return a row for each point, in the grid's unit and in latitude and longitude."""
     scale = from_metres(1, places.units)
