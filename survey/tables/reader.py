@@ -203,8 +203,7 @@ def _check_cells(table: Table, method: Method[Any], headers: Mapping[str, str]) 
         [name for name in blank if name in required | wanted] for wanted in method.signatures
     ]
     lacking = np.array([np.sum([blank[name] for name in names], axis=0) for names in choices])
-    is_used = (table.text("flags") == "") & (table.text("excluded") == "")
-    for index in np.flatnonzero(lacking.all(axis=0) & is_used)[:1]:
+    for index in np.flatnonzero(lacking.all(axis=0) & table.is_usable())[:1]:
         names = choices[int(np.lexsort((lacking.sum(axis=1), lacking[:, index]))[0])]
         name = next(name for name in names if blank[name][index])
         problem = "the cell has no value. Fill it in, or remove the row."
