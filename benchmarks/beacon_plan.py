@@ -9,7 +9,7 @@ SURVEYS = 50
 SITES = {
     "the example": {},
     "deep and faint": {
-        "simulation.position_m": [-60.0, 45.0, -320.0],
+        "simulation.position_m": [-60.0, 45.0, -240.0],
         "simulation.conductivities_s_m": [0.01],
         "guidance.accuracy_m": 25.0,
     },
