@@ -2,17 +2,9 @@
 
 from rich.text import Text
 
+from survey.console.lines import Lines, at_most, heading, line, wrapped
 from survey.console.scene import Scene
-from survey.console.wording import (
-    Lines,
-    at_most,
-    counted,
-    distance_text,
-    heading,
-    line,
-    walk_text,
-    wrapped,
-)
+from survey.console.wording import counted, distance_text, walk_text
 from survey.result import Result, Target
 from survey.summary import describe
 from survey.units import format_length

@@ -12,10 +12,10 @@ from survey.console.commands import Commands
 from survey.console.desk import Desk
 from survey.console.form import Entry, Form
 from survey.console.keys import CLOSE_KEYS, KEYS, STOP_KEYS, footer
+from survey.console.lines import Lines
 from survey.console.pane import FieldApp, Pane
 from survey.console.scene import Scene
 from survey.console.views import Views
-from survey.console.wording import Lines
 from survey.errors import InputError
 
 _NEWS_INTERVAL_S = 0.05

@@ -7,7 +7,7 @@ from rich.cells import cell_len
 from rich.text import Span, Text
 
 from models.arrays import FloatArray, IntArray
-from survey.console.wording import Lines
+from survey.console.lines import Lines
 
 _DOT_BITS = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]])
 _NO_DOTS = 0x2800

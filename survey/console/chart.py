@@ -8,9 +8,9 @@ from rich.text import Text
 
 from models.arrays import FloatArray, IntArray
 from survey.console.canvas import Canvas
+from survey.console.lines import Lines, at_most, flowed, harmless, heading, line
 from survey.console.looks import GROUP_INKS, SHADES
 from survey.console.scales import Scale
-from survey.console.wording import Lines, at_most, flowed, harmless, heading, line
 from survey.plots import Plot, Raster, Series
 from survey.units import Units
 

@@ -13,9 +13,9 @@ from textual.binding import Binding
 from survey.cli.output import explain
 from survey.console.form import Form
 from survey.console.keys import FORM_KEYS, key_hints
+from survey.console.lines import Lines, fitted, flowed, heading, in_view, line, wrapped
 from survey.console.new_survey import new_survey_entry
 from survey.console.pane import FieldApp, Pane
-from survey.console.wording import Lines, fitted, flowed, heading, line, wrapped
 from survey.methods import METHOD_NAMES, get_method
 from survey.store.header import is_database
 from survey.survey_file import MAX_SURVEY_FILE_BYTES
@@ -106,8 +106,8 @@ class ChooserApp(FieldApp[Choice]):
         if self._refusal:
             lines += wrapped(line((" NOT OPENED ", "alarm"), " ", (self._refusal, "bad")), width)
         room = max(height - len(lines), 1)
-        first = max(min(self._selected - room // 2, len(self._rows) - room), 0)
-        for number, row in enumerate(self._rows[first : first + room], start=first):
+        for number in in_view(self._selected, len(self._rows), room):
+            row = self._rows[number]
             text = line("  ", fitted(line((row.name, "strong")), _NAME_WIDTH), " ", row.about)
             text = fitted(text, width)
             lines.append(line((text.plain, "chosen")) if number == self._selected else text)

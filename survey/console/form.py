@@ -12,8 +12,8 @@ from textual.containers import Horizontal, Vertical
 from textual.widgets import Input
 from textual.widgets.input import Selection
 
+from survey.console.lines import Lines, harmless, heading, in_view, line, wrapped
 from survey.console.pane import Pane
-from survey.console.wording import Lines, harmless, heading, line, wrapped
 from survey.errors import InputError
 
 _MESSAGE_ROWS = 4
@@ -174,8 +174,7 @@ class Form(Vertical):
 
     def _in_view(self) -> range:
         room = max((self.size.height or self.app.size.height) - 1 - _MESSAGE_ROWS, 1)
-        first = max(min(self._current - room // 2, len(self._fields) - room), 0)
-        return range(first, min(first + room, len(self._fields)))
+        return in_view(self._current, len(self._fields), room)
 
     def _rows(self, start: int, stop: int) -> Lines:
         numbers = range(start, stop)
@@ -184,9 +183,9 @@ class Form(Vertical):
     def _draw_above(self, width: int, _: int) -> Lines:
         if self.entry is None:
             return []
-        in_view, count = self._in_view(), len(self._fields)
-        place = line(f"field {self._current + 1} of {count}") if len(in_view) < count else None
-        return [heading(self.entry.title, width, place), *self._rows(in_view.start, self._current)]
+        shown, count = self._in_view(), len(self._fields)
+        place = line(f"field {self._current + 1} of {count}") if len(shown) < count else None
+        return [heading(self.entry.title, width, place), *self._rows(shown.start, self._current)]
 
     def _draw_below(self, width: int, _: int) -> Lines:
         if self.entry is None:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from survey.console.wording import Lines, flowed, heading, line, wrapped
+from survey.console.lines import Lines, flowed, heading, line, wrapped
 
 STOP_KEYS = ("f2", "ctrl+x")
 STOP_NAME = "F2"

@@ -6,20 +6,9 @@ import time
 
 from rich.text import Text
 
+from survey.console.lines import Lines, bar, fitted, flowed, heading, line, wrapped
 from survey.console.scene import Scene
-from survey.console.wording import (
-    Lines,
-    bar,
-    bearing_text,
-    distance_text,
-    duration,
-    fitted,
-    flowed,
-    heading,
-    line,
-    with_prefix,
-    wrapped,
-)
+from survey.console.wording import bearing_text, distance_text, duration, with_prefix
 from survey.rig import Level
 
 _GRADES = ((30.0, "GOOD", "good-tag"), (10.0, "FAIR", "chosen"), (4.0, "WEAK", "warn-tag"))

@@ -5,18 +5,10 @@ import time
 from rich.text import Text
 
 from survey.console.keys import STOP_NAME
+from survey.console.lines import Lines, bar, fitted, line, spread, wrapped
 from survey.console.scene import Scene, map_point_m
-from survey.console.wording import (
-    Lines,
-    bar,
-    duration,
-    fitted,
-    line,
-    place_text,
-    spread,
-    walk_text,
-    wrapped,
-)
+from survey.console.state import HALTS
+from survey.console.wording import duration, place_text, walk_text
 from survey.rig import Step
 
 _TAG_WIDTH = 12
@@ -94,7 +86,7 @@ def _order(scene: Scene) -> Order:
     if scene.state.question and scene.phase != "stopped":
         text = line((scene.state.question, "strong"), " ", *_press("y"), "or ", ("n", "key"))
         return "QUESTION", "warn-tag", text
-    if scene.phase in ("paused", "stopped", "fault", "complete"):
+    if scene.phase in HALTS:
         return _order_at_rest(scene)
     return _order_at_work(scene)
 

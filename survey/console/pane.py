@@ -9,8 +9,8 @@ from textual.geometry import Size
 from textual.strip import Strip
 from textual.widget import Widget
 
+from survey.console.lines import Lines
 from survey.console.looks import NIGHT, PLAIN, SUNLIGHT, Look
-from survey.console.wording import Lines
 
 Draw = Callable[[int, int], Lines]
 """Given the columns and rows that there are, returns what to show."""

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from survey.console.chart import Marks, draw_chart
+from survey.console.lines import Lines, heading, line, wrapped
 from survey.console.scene import Scene, map_point_m
-from survey.console.wording import Lines, heading, line, wrapped
 from survey.plots import Axis, Plot
 from survey.table import Row
 

@@ -14,7 +14,7 @@ from survey.rig import Level, Meters, Sighting
 Tone = Literal["", "good", "warn", "bad"]
 _LOG_ENTRIES = 2000
 _PACE_STEPS = 20
-_HALTS = ("paused", "stopped", "fault", "complete")
+HALTS = ("paused", "stopped", "fault", "complete")
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ class State:
     def _change_status(self, status: events.Status, now_s: float) -> None:
         if status.phase in ("fault", "reconnecting"):
             self.log.append(LogEntry(status.message, "bad"))
-        if status.phase in _HALTS:
+        if status.phase in HALTS:
             self._step_began_s = None
         elif status.phase == "connecting":
             self.is_switched_on = True

@@ -6,8 +6,9 @@ from rich.cells import cell_len
 from rich.text import Text
 
 from survey.console.ledger import Station
+from survey.console.lines import Lines, fitted, in_view, line, wrapped
 from survey.console.scene import Scene
-from survey.console.wording import Lines, cell_text, column_title, fitted, line, wrapped
+from survey.console.wording import cell_text, column_title
 
 _WIDEST_CELL = 18
 _DETAIL_ROWS = 2
@@ -21,8 +22,7 @@ def station_table(scene: Scene, width: int, height: int) -> Lines:
         return [line("None." if ledger.is_loaded else "Loading…")]
     room = max(height - 1 - (_DETAIL_ROWS if chosen else 0), 1)
     middle = scene.selected if chosen else working_row(scene)
-    first = max(min(middle - room // 2, len(names) - room), 0)
-    stations = [ledger.stations[name] for name in names[first : first + room]]
+    stations = [ledger.stations[names[row]] for row in in_view(middle, len(names), room)]
     suspects = set(scene.estimate.result.suspect_stations if scene.estimate else ())
     header, *rows = _grid(scene, stations)
     lines = [line((fitted(line(f"  {header}  remarks"), width).plain, "heading"))]

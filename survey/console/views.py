@@ -5,12 +5,12 @@ from itertools import zip_longest
 
 from survey.console.answer import answer_panel, result_lines
 from survey.console.keys import help_lines, key_hints
+from survey.console.lines import Lines, fitted, flowed, heading, line, spread, wrapped
 from survey.console.meters import health_panel, meters_view, null_row, signal_panel
 from survey.console.pictures import Picture
 from survey.console.scene import VIEWS, Scene, View
 from survey.console.state import LogEntry
 from survey.console.stations import station_table
-from survey.console.wording import Lines, fitted, flowed, heading, line, spread, wrapped
 
 _WIDE, _TALL = 120, 24
 _ANSWER_ROWS, _CLOSE_UP_ROWS = 6, 10

@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from survey.console.chart import draw_chart
-from survey.console.wording import line, with_prefix
+from survey.console.lines import line
+from survey.console.wording import with_prefix
 from survey.plots import Axis, Plot, Raster, Series
 
 EAST, NORTH = Axis("East", "m"), Axis("North", "m")
