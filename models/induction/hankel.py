@@ -17,6 +17,7 @@ from models.induction.quadrature import wavenumber_rule
 
 _FEW_POINTS = 64  # For fewer, one call of cos beats several of arithmetic.
 _E_FOLDS = 27.0  # Wanted of the interpolation, with room for the poles that slow it at first.
+_SAMPLE_COUNT, _KNEE, _LAST_SAMPLE = 64, 0.08, 30.0
 
 
 def _term_count(half_width: float) -> int:
@@ -58,12 +59,22 @@ def _offset_terms(reach: float) -> int:
     return _term_count(math.asinh(reach)) // 2 + 2  # The transforms are even in the offset.
 
 
+def _table_offsets(reach: float) -> FloatArray:
+    points = _chebyshev_fit(_offset_terms(reach))[0]
+    return np.sinh(math.asinh(reach) * np.sqrt((points[:, None] + 1) / 2))
+
+
+def _table(reach: float, order: float, waves: FloatArray) -> FloatArray:
+    """Take kernel values to Chebyshev coefficients in asinh(offset)^2."""
+    # Taking out the fall with range keeps distant fields accurate.
+    flattened = waves * (1 + _table_offsets(reach) ** 2) ** (order / 2 + 1)
+    fit = _chebyshev_fit(len(waves))[1]
+    return np.asarray(fit @ (flattened * _rule(reach)[1]) / (4 * math.pi))
+
+
 @lru_cache(maxsize=32)
 def _bessel_table(reach: float, order: int) -> FloatArray:
-    """Take kernel values to Chebyshev coefficients in asinh(offset)^2."""
-    k, weights = _rule(reach)
-    points, fit = _chebyshev_fit(_offset_terms(reach))
-    offsets = np.sinh(math.asinh(reach) * np.sqrt((points[:, None] + 1) / 2))
+    k, offsets = _rule(reach)[0], _table_offsets(reach)
     x = k * offsets
     bessel = special.j0(x)
     if order:
@@ -75,9 +86,35 @@ def _bessel_table(reach: float, order: int) -> FloatArray:
         terms = (-0.25) ** series / (special.factorial(series) * special.factorial(series + order))
         small = x[x < 1]
         bessel[x < 1] = (small / 2) ** order * np.polyval(terms[::-1], small**2)
-    # Taking out the fall with range keeps distant fields accurate.
-    flattened = (k / offsets) ** order * bessel * (1 + offsets**2) ** (order / 2 + 1)
-    return np.asarray(fit @ (flattened * weights) / (4 * math.pi))
+    return _table(reach, order, (k / offsets) ** order * bessel)
+
+
+@cache
+def _samples() -> FloatArray:
+    """Wavenumbers at Chebyshev points of ln(k + knee), in which the earth's kernels are smooth."""
+    shares = (_chebyshev_fit(_SAMPLE_COUNT)[0] + 1) / 2
+    return np.asarray(_KNEE * np.expm1(math.log1p(_LAST_SAMPLE / _KNEE) * shares))
+
+
+def _from_samples(reach: float) -> FloatArray:
+    """Take a kernel from the samples to the rule's wavenumbers, by way of k exp(k/2) f(k)."""
+    k, samples = _rule(reach)[0], _samples()
+    places = 2 * np.log1p(k / _KNEE) / math.log1p(_LAST_SAMPLE / _KNEE) - 1
+    terms = _chebyshev_terms(np.minimum(places, 1), _SAMPLE_COUNT) * (places < 1)
+    matrix = terms.T @ _chebyshev_fit(_SAMPLE_COUNT)[1]
+    return np.asarray(matrix * np.outer(np.exp(-k / 2) / k, samples * np.exp(samples / 2)))
+
+
+@cache
+def _sampled_bessel_table(reach: float, order: int) -> FloatArray:
+    return _bessel_table(reach, order) @ _from_samples(reach)
+
+
+@cache
+def _sampled_fourier_tables(reach: float) -> tuple[FloatArray, FloatArray]:
+    k, offsets, spread = _rule(reach)[0], _table_offsets(reach), _from_samples(reach)
+    cosine, sine = k * np.cos(k * offsets), np.sin(k * offsets) / offsets
+    return _table(reach, 0.5, cosine) @ spread, _table(reach, 0.5, sine) @ spread
 
 
 class HankelTransform:
@@ -109,37 +146,66 @@ class HankelTransform:
         stretch = math.log1p((highest_m - lowest_m) / unit_m)
         needed = max(2.0, farthest_m / unit_m, math.exp(stretch))
         self._reach = 2.0 ** math.ceil(math.log2(needed))
-        self.wavenumbers_per_m: FloatArray = _rule(self._reach)[0] / unit_m
+        wavenumbers = self._wavenumbers()
+        self.wavenumbers_per_m: FloatArray = wavenumbers / unit_m
 
         self._shape = offsets_m.shape
         offsets = np.atleast_2d(offsets_m) / unit_m
         stretched = np.arcsinh(offsets)
         self._nearness = 1 / np.cosh(stretched)
-        self._falls: dict[int, ComplexArray] = {}
+        self._falls: dict[float, ComplexArray] = {}
         across = stretched * stretched * (2 / math.asinh(self._reach) ** 2) - 1
         basis = _chebyshev_terms(across, _offset_terms(self._reach))
         lift = np.exp(self.wavenumbers_per_m * -lowest_m)[:, None]
         if stretch > 1e-12:
             points, fit = _chebyshev_fit(_term_count(stretch / 2) + 1)
             rises = np.expm1(stretch * (points + 1) / 2)
-            lift = lift * (np.exp(-np.outer(_rule(self._reach)[0], rises)) @ fit.T)
+            lift = lift * (np.exp(-np.outer(wavenumbers, rises)) @ fit.T)
             upward = 2 * np.log1p((heights_m - lowest_m) / unit_m) / stretch - 1
             vertical = _chebyshev_terms(np.broadcast_to(upward, offsets.shape), len(points))
             basis = (basis[:, None] * vertical).reshape(-1, *offsets.shape)
         self._lift, self._basis = lift.astype(complex)[:, :, None, None], basis.transpose(1, 2, 0)
 
+    def _wavenumbers(self) -> FloatArray:
+        return _rule(self._reach)[0]
+
     def __call__(self, order: int, kernels: ComplexArray) -> ComplexArray:
         """Transform kernels of shape (..., K), or (..., B, K), to (..., N), or (..., B, N)."""
+        return self._apply(_bessel_table(self._reach, order), order, kernels)
+
+    def _apply(self, table: FloatArray, order: float, kernels: ComplexArray) -> ComplexArray:
         rows, _, terms = self._basis.shape
         count = kernels.shape[-1]
         lifted = np.multiply(
             self._lift, kernels.reshape(-1, rows, 1, count).T, order="C", dtype=complex
         )
         # Viewing complex numbers as pairs of reals halves the arithmetic.
-        coefficients = _bessel_table(self._reach, order) @ lifted.reshape(count, -1).view(float)
+        coefficients = table @ lifted.reshape(count, -1).view(float)
         values = self._basis @ coefficients.reshape(terms, rows, -1).swapaxes(0, 1)
         if order not in self._falls:
             fall = self._nearness ** (order + 2) * self._unit_m ** (-2 * order - 1)
             self._falls[order] = fall.astype(complex)
         values = np.multiply(values.view(complex).transpose(2, 0, 1), self._falls[order], order="C")
         return np.asarray(values.reshape(kernels.shape[: -len(self._shape)] + self._shape))
+
+
+class SampledTransform(HankelTransform):
+    """The same from a few samples of each kernel, whatever the offsets, and so quicker.
+
+    It is good to about 1e-5 of the field straight above the buried point.
+    """
+
+    def _wavenumbers(self) -> FloatArray:
+        return _samples()
+
+    def __call__(self, order: int, kernels: ComplexArray) -> ComplexArray:
+        return self._apply(_sampled_bessel_table(self._reach, order), order, kernels)
+
+    def cosine(self, kernels: ComplexArray) -> ComplexArray:
+        """Return (1/4 pi) INT f(k) exp(-kz) cos(k rho) dk."""
+        table = _sampled_fourier_tables(self._reach)[0]
+        return self._apply(table, 0.5, kernels / self.wavenumbers_per_m)
+
+    def sine(self, kernels: ComplexArray) -> ComplexArray:
+        """Return (1/4 pi) INT f(k) exp(-kz) sin(k rho)/rho dk."""
+        return self._apply(_sampled_fourier_tables(self._reach)[1], 0.5, kernels)

@@ -30,6 +30,45 @@ class Transfer(NamedTuple):
     second_admittance: ComplexArray
 
 
+def _cross(
+    own: ComplexArray, crossing: ComplexArray, admittance: ComplexArray
+) -> tuple[ComplexArray, ComplexArray]:
+    """Carry an admittance through a slab; also give far voltage over near voltage."""
+    echo = (own - admittance) * crossing**2
+    scale = own / (own + admittance + echo)
+    return (own + admittance - echo) * scale, 2 * crossing * scale
+
+
+def passing_share(
+    conductivities_s_m: FloatArray,
+    interfaces_m: FloatArray,
+    depths_m: FloatArray,
+    frequency_hz: float,
+    k_per_m: FloatArray,
+) -> ComplexArray:
+    """Return twice the share of a surface electrode's TM current that passes a depth.
+
+    Many earths are done at once: each has a row in the first three arrays, and in the result.
+    """
+    sigma = np.maximum(conductivities_s_m, LEAST_CONDUCTIVITY_S_M).T[..., None]
+    u = np.sqrt(k_per_m**2 + 2j * math.pi * MU_0 * frequency_hz * sigma)
+    own, edges_m = sigma / u, np.concatenate([[0 * depths_m], interfaces_m.T])
+
+    def walk(slabs_m: FloatArray, admittance: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+        gain = np.ones((), complex)
+        for layer in np.flatnonzero(slabs_m.any(axis=1))[::-1]:
+            crossing = np.exp(u[layer] * -slabs_m[layer, :, None])
+            admittance, passed = _cross(own[layer], crossing, admittance)
+            gain = gain * passed
+        return admittance, gain
+
+    below_m = np.maximum(edges_m, depths_m)
+    above_m = np.concatenate([np.minimum(edges_m, depths_m), [depths_m]])
+    down, _ = walk(below_m[1:] - below_m[:-1], own[-1])
+    into, gain = walk(above_m[1:] - above_m[:-1], down)
+    return np.asarray(2 * gain * down / into)
+
+
 class Modes:
     """Frequencies and wavenumbers broadcast against each other, and either may be complex."""
 
@@ -67,8 +106,6 @@ class Modes:
             layer = int(self._earth.layer_at(slab[1]))
             if slab not in self._crossings:
                 self._crossings[slab] = np.exp(self._u[layer] * (slab[0] - slab[1]))
-            crossing, y = self._crossings[slab], own[layer]
-            echo = (y - admittance) * crossing**2
-            scale = y / (y + admittance + echo)
-            gain, admittance = 2 * gain * crossing * scale, (y + admittance - echo) * scale
+            admittance, passed = _cross(own[layer], self._crossings[slab], admittance)
+            gain = gain * passed
         return admittance, gain

@@ -1,7 +1,7 @@
 """Fields of wires with their derivatives, for fitting: the up-link and down-link of `wires`.
 
 Every variant of the earth's kernels goes through one transform, so that all the derivatives cost
-little more than the field. Fields are H in A/m for 1 A, good to about 1e-5.
+little more than the field. Fields are H in A/m for 1 A, good to about 1e-5 of the strongest.
 """
 
 import math
@@ -16,9 +16,8 @@ from models.arrays import ComplexArray, FloatArray
 from models.errors import GeometryError
 from models.induction.dipole import as_points
 from models.induction.earth import EarthResponse, Kernels, LayeredEarth
-from models.induction.hankel import HankelTransform
-from models.induction.modes import Modes
-from models.induction.quadrature import wavenumber_rule
+from models.induction.hankel import SampledTransform
+from models.induction.modes import passing_share
 from models.induction.wire_shapes import Polyline, Wire
 
 MAX_OFFSET_DEPTHS = 128.0
@@ -74,28 +73,29 @@ def _electrode_kernels(
     earth: LayeredEarth, frequency_hz: float, k: FloatArray, depth_m: float, vary: bool
 ) -> ComplexArray:
     """The share of an electrode's current that passes the depth, stacked as `_kernels` are."""
-
-    def share(rock: LayeredEarth, at_m: float = depth_m) -> ComplexArray:
-        voltage, _, admittance = Modes(rock, frequency_hz, k).between("TM", 0.0, at_m)
-        return np.asarray(-2 * voltage * admittance)
-
-    plain = share(earth)
+    count = len(earth.conductivities_s_m)
+    # The rows are plain, deeper, thicker and each layer; the columns are what each row changes.
+    factors = 1 + _NUDGE * np.eye(count + 3 if vary else 1, count + 2, -1)
+    shares = passing_share(
+        earth.conductivities_s_m * factors[:, 2:],
+        np.array(earth.interface_depths_m) * factors[:, 1:2],
+        depth_m * factors[:, 0],
+        frequency_hz,
+        k,
+    )
     if not vary:
-        return plain[None]
-    layers = earth.conductivities_s_m * (1 + _NUDGE * np.eye(len(earth.conductivities_s_m)))
-    others = [share(replace(earth, conductivities_s_m=tuple(each))) for each in layers]
-    others.insert(0, share(_thickened(earth)) if earth.interface_depths_m else plain)
-    deeper = (share(earth, depth_m * (1 + _NUDGE)) - plain) / (_NUDGE * depth_m)
-    return np.array([plain, deeper, -k * plain, *((each - plain) / _NUDGE for each in others)])
+        return shares
+    plain, changes = shares[:1], (shares[1:] - shares[0]) / _NUDGE
+    return np.concatenate([plain, changes[:1] / depth_m, -k * plain, changes[1:]])
 
 
-def _transform(offsets_m: FloatArray, heights_m: FloatArray, depth_m: float) -> HankelTransform:
+def _transform(offsets_m: FloatArray, heights_m: FloatArray, depth_m: float) -> SampledTransform:
     if not offsets_m.max() <= MAX_OFFSET_DEPTHS * depth_m:
         raise GeometryError(
             f"A wire and a receiver are {offsets_m.max():g} m apart across and {depth_m:g} m in "
             f"depth, but the model needs 1 part in {MAX_OFFSET_DEPTHS:g}. Check the coordinates."
         )
-    return HankelTransform(offsets_m, heights_m, depth_m)
+    return SampledTransform(offsets_m, heights_m, depth_m)
 
 
 class _Radial(NamedTuple):
@@ -106,7 +106,7 @@ class _Radial(NamedTuple):
     bend: ComplexArray
 
     @classmethod
-    def of(cls, transform: HankelTransform, t: ComplexArray, level: ComplexArray) -> "_Radial":
+    def of(cls, transform: SampledTransform, t: ComplexArray, level: ComplexArray) -> "_Radial":
         level = level / transform.wavenumbers_per_m
         vertical, along = transform(1, np.array([t, level]))
         return cls(vertical, along, transform(2, level))
@@ -169,7 +169,7 @@ def uplink_cable_coupling(
 
     def summed(fields: ComplexArray, factors: FloatArray) -> ComplexArray:
         """(3, variant, element, place) to (variant, nudge, station, 3)."""
-        return np.moveaxis((factors @ fields).reshape(3, fields.shape[1], 3, -1), 0, -1)
+        return (factors @ fields).reshape(3, fields.shape[1], 3, -1).transpose(1, 2, 3, 0)
 
     fields = radial.field(x, y, run_m[1], -run_m[0])
     plain = _Radial(*(part[:1] for part in radial))
@@ -191,6 +191,21 @@ def _coupling(stack: ComplexArray, nudge_m: float) -> WireCoupling:
         still[_LAYERS],
         still[_THICKER],
     )
+
+
+class _Link:
+    """The way down to one depth. Wires that lie at one level share its kernels."""
+
+    def __init__(
+        self, earth: LayeredEarth, frequency_hz: float, depth_m: float, vary: bool
+    ) -> None:
+        self.earth, self.frequency_hz, self.depth_m, self.vary = earth, frequency_hz, depth_m, vary
+        self._known: dict[bytes, Kernels] = {}
+
+    def kernels(self, k: FloatArray) -> Kernels:
+        if (key := k.tobytes()) not in self._known:
+            self._known[key] = _kernels(self.earth, self.frequency_hz, k, self.depth_m, self.vary)
+        return self._known[key]
 
 
 class SurfaceWires:
@@ -240,49 +255,41 @@ class SurfaceWires:
     ) -> ComplexArray:
         if not depth_m > 0:
             raise GeometryError("A receiver of the down-link is not buried. Give it a negative z.")
+        link = _Link(earth, frequency_hz, depth_m, vary)
         variants = _LAYERS.start + len(earth.conductivities_s_m) if vary else 1
         stack = np.zeros((variants, len(places_m), self._count, 3), complex)
-        link = (depth_m, earth, frequency_hz, vary)
         if self._lines:
-            stack[:, :, list(self._lines)] = self._of_lines(places_m, *link)
+            stack[:, :, list(self._lines)] = self._of_lines(places_m, link)
         if self._finite:
-            stack[:, :, list(self._finite)] = self._of_finite(places_m, clearance_m, *link)
+            stack[:, :, list(self._finite)] = self._of_finite(places_m, clearance_m, link)
         return stack
 
-    def _of_lines(
-        self, places_m: FloatArray, depth_m: float, earth: LayeredEarth, hz: float, vary: bool
-    ) -> ComplexArray:
+    def _of_lines(self, places_m: FloatArray, link: _Link) -> ComplexArray:
         points_m = np.array([line.point_m for line in self._lines.values()])
         azimuths = np.radians([line.azimuth_deg for line in self._lines.values()])
-        lefts = np.column_stack([-np.cos(azimuths), np.sin(azimuths)])
+        lefts = np.array([-np.cos(azimuths), np.sin(azimuths)]).T
         offsets_m = ((places_m[:, None] - points_m[:, :2]) * lefts).sum(axis=-1)
-        k, weights = wavenumber_rule(depth_m, float(np.abs(offsets_m).max()))
-        t, s = _kernels(earth, hz, k, depth_m, vary)
-        waves = np.exp(k * (1j * offsets_m - points_m[:, 2])[..., None]) * weights / math.tau
-        level, up = np.tensordot(s, waves.real, (1, 2)), np.tensordot(t, waves.imag, (1, 2))
-        return np.concatenate([level[..., None] * lefts, up[..., None]], axis=-1)
+        heights_m = np.tile(points_m[:, 2], len(places_m))
+        transform = SampledTransform(np.abs(offsets_m).ravel(), heights_m, link.depth_m)
+        t, s = link.kernels(transform.wavenumbers_per_m)
+        shape = (-1, *offsets_m.shape, 1)
+        level, up = transform.cosine(s).reshape(shape), transform.sine(t).reshape(shape)
+        return 2 * np.concatenate([level * lefts, up * offsets_m[..., None]], axis=-1)
 
-    def _of_finite(
-        self,
-        places_m: FloatArray,
-        clearance_m: float,
-        depth_m: float,
-        earth: LayeredEarth,
-        hz: float,
-        vary: bool,
-    ) -> ComplexArray:
+    def _of_finite(self, places_m: FloatArray, clearance_m: float, link: _Link) -> ComplexArray:
         points_m, steps_m, leaks, members = self._divided(2 ** math.floor(math.log2(clearance_m)))
         x, y = (points_m[:, axis] - places_m[:, axis, None] for axis in (0, 1))
         heights_m = np.tile(points_m[:, 2], len(places_m))
-        transform = _transform(np.hypot(x, y).ravel(), heights_m, depth_m)
+        transform = _transform(np.hypot(x, y).ravel(), heights_m, link.depth_m)
         k = transform.wavenumbers_per_m
-        radial = _Radial.of(transform, *_kernels(earth, hz, k, depth_m, vary)).shaped(x.shape)
+        radial = _Radial.of(transform, *link.kernels(k)).shaped(x.shape)
         fields = radial.field(x, y, -steps_m[:, 1], steps_m[:, 0])
         if leaks.any():
-            shares = _electrode_kernels(earth, hz, k, depth_m, vary)
+            shares = _electrode_kernels(link.earth, link.frequency_hz, k, link.depth_m, link.vary)
             swirl = transform(1, shares / k).reshape(-1, *x.shape) * leaks
-            fields[:2] += [-y * swirl, x * swirl]
-        return np.moveaxis(fields @ members, 0, -1)
+            fields[0] -= y * swirl
+            fields[1] += x * swirl
+        return np.asarray(fields @ members).transpose(1, 2, 3, 0)
 
     def _divided(self, clearance_m: float) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
         """Points, their steps, the current that each puts into the ground, and their wires."""

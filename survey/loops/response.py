@@ -20,13 +20,13 @@ def volts_per_a_m(loop: Loop, frequency_hz: ArrayLike) -> ComplexArray:
 
 def receiver_axes(heading_deg: ArrayLike, pitch_deg: ArrayLike, roll_deg: ArrayLike) -> FloatArray:
     """Return (..., 3, 3): the receiver's x, y and z axes as rows of east, north and up."""
-    heading, pitch, roll = np.radians(np.broadcast_arrays(heading_deg, pitch_deg, roll_deg))
-    level = np.cos(pitch)
-    forward = np.stack([level * np.sin(heading), level * np.cos(heading), np.sin(pitch)], axis=-1)
-    right = np.stack([np.cos(heading), -np.sin(heading), np.zeros_like(heading)], axis=-1)
-    up = np.cross(right, forward)
-    sine, cosine = np.sin(roll)[..., None], np.cos(roll)[..., None]
-    return np.stack([right * cosine - up * sine, forward, up * cosine + right * sine], axis=-2)
+    angles_rad = np.radians(np.broadcast_arrays(heading_deg, pitch_deg, roll_deg))
+    (east, rise, sine), (north, level, cosine) = np.sin(angles_rad), np.cos(angles_rad)
+    forward = np.array([level * east, level * north, rise])
+    right = np.array([north, -east, 0 * east])
+    up = np.array([-rise * east, -rise * north, level])
+    axes = np.array([right * cosine - up * sine, forward, up * cosine + right * sine])
+    return axes.transpose(*range(2, axes.ndim), 0, 1)
 
 
 def instrument_of(loop: Loop, settings: LoopSurveySettings) -> str:

@@ -15,6 +15,11 @@ from survey.loops.place import Place
 from survey.wires.source import SurfaceSource
 
 
+def mixed(matrix: FloatArray, stack: ComplexArray) -> ComplexArray:
+    """Apply a matrix along the first axis; `np.tensordot` is slow for arrays so small."""
+    return (matrix @ stack.reshape(len(stack), -1)).reshape(-1, *stack.shape[1:])
+
+
 class Buried(Model):
     """The unknowns are the position and the rock; a subclass appends its own."""
 
@@ -43,11 +48,12 @@ class Buried(Model):
             by_position[2] -= coupling.by_log_thickness / depth_m
         parts = [
             coupling.field[None],
-            np.tensordot(axes.T, by_position, 1),
-            np.tensordot(self.rock.mixing(rough).T, coupling.by_log_conductivity, 1),
-            np.tensordot(axes.T, coupling.by_surface_position, 1),
+            mixed(axes.T, by_position),
+            mixed(self.rock.mixing(rough).T, coupling.by_log_conductivity),
+            mixed(axes.T, coupling.by_surface_position),
         ]
-        return np.asarray(np.concatenate(parts) @ axes)
+        stack = np.concatenate(parts)
+        return np.asarray(stack.reshape(-1, 3) @ axes).reshape(stack.shape)
 
     def describe(self, values: FloatArray, spread: FloatArray) -> dict[str, Any]:
         return self.place.describe(values, spread)

@@ -18,7 +18,7 @@ from survey.fitting.readings import Readings
 from survey.loops.lattice import moment_couplings, trials
 from survey.loops.place import Place, angle, logarithmic, within_reach
 from survey.methods.cable.settings import MAX_DIP_DEG, CableSettings
-from survey.wires.buried import Buried
+from survey.wires.buried import Buried, mixed
 
 USUAL_DIP_DEG = 20.0
 """The standard deviation of a dip that is not given."""
@@ -139,7 +139,7 @@ class CableModel(Buried):
             )
             common = self.stack(coupling, -centre_m[2], rough)
             own = np.zeros((len(values) - self._azimuth, *common.shape[1:]), complex)
-            own[:3] = np.tensordot(np.array(turns_m) @ axes.T, by_run, 1) @ axes
+            own[:3] = mixed(np.array(turns_m) @ axes.T, by_run) @ axes
             own[2] -= self._length_power * common[0] / (2 * squared_m2)
             number = self.frequencies_hz.index(frequency_hz)
             own[3 + number] = common[0]
