@@ -60,7 +60,7 @@ def compare(name, changes, seeds) -> bool:
     return bool(np.all(np.abs(predicted_m / simulated_m - 1) <= AGREEMENT))
 
 
-def main(first: int = 1000, count: int = 30) -> int:
+def main(first: int = 0, count: int = 32) -> int:
     seeds = range(first, first + count)
     other = {"antenna": "loop", "fit.use_phase": False, "design.unevenness": 0.02}
     agreed = [
