@@ -30,15 +30,10 @@ def position_text(target: Target, units: Units) -> str:
 
 
 def describe(result: Result, noun: str, units: Units, truth: Truth | None = None) -> str:
-    """Return the whole result. It ends with the position, beside the truth if that is known."""
+    """Return the whole result. The position and any doubts come last, where the eye lands."""
     lines = [f"Assumed: {text}" for text in result.assumptions]
     lines += _parameter_lines(result.parameters, units, truth if not result.targets else None)
     lines += result.findings
-    if result.suspect_stations:
-        lines.append(f"Suspect stations: {', '.join(result.suspect_stations)}")
-    lines += [f"Warning: {text}" for text in result.warnings]
-    for rival in result.alternatives:
-        lines.append(f"Not ruled out: {position_text(rival, units)}")
     if not result.detected:
         lines.append(f"No {noun} was detected.")
     for number, target in enumerate(result.targets, start=1):
@@ -46,6 +41,11 @@ def describe(result: Result, noun: str, units: Units, truth: Truth | None = None
         lines.append(f"{noun.capitalize()}{count}, with 95% intervals:")
         lines += _parameter_lines(target.parameters, units, truth)
         lines += _position_lines(target, units, truth.positions_m if truth else ())
+    for rival in result.alternatives:
+        lines.append(f"Not ruled out: {position_text(rival, units)}")
+    if result.suspect_stations:
+        lines.append(f"Suspect stations: {', '.join(result.suspect_stations)}")
+    lines += [f"Warning: {text}" for text in result.warnings]
     return "\n".join(lines)
 
 
