@@ -6,10 +6,10 @@ fit was developed on square-on seeds below 1000 and oblique seeds below 100.
 
 import sys
 import time
-import timeit
 
 import numpy as np
 
+from benchmarks.measuring import best_time_s
 from models.media import wavenumber_per_m
 from models.scattering.circle import CircularTunnel, line_source_ratio
 from models.scattering.matrix import scattering_matrix
@@ -108,7 +108,7 @@ def moving():
     arch = scattering_matrix(tunnel_body("arched", 1.5, 2.4, air), rock, "TE")
     circle = CircularTunnel(1.2, rock, air, "TE")
     arch_s, circle_s = (
-        min(timeit.repeat(call, timer=time.process_time, number=20, repeat=15)) / 20
+        best_time_s(call, number=20, repeat=15)
         for call in (lambda: arch.ratio(*ends_m), lambda: line_source_ratio(*ends_m, circle))
     )
     print(f"Moving an arch: {1e3 * arch_s:.2f} ms, {arch_s / circle_s:.2f} times a circle (aim: 1)")

@@ -25,7 +25,7 @@ LARGER = {
 }
 
 
-def best_time_s(table, settings, previous, repeats):
+def fit_time_s(table, settings, previous, repeats):
     times_s = []
     for _ in range(repeats):
         start_s = time.process_time()
@@ -39,12 +39,12 @@ def best_time_s(table, settings, previous, repeats):
 def main() -> int:
     table, settings = SITE.survey()
     earlier = METHOD.update(table.select(np.arange(len(table) - 1)), settings, None)
-    cold_s, live_s = (best_time_s(table, settings, previous, 3) for previous in (None, earlier))
+    cold_s, live_s = (fit_time_s(table, settings, previous, 3) for previous in (None, earlier))
     print(f"Cold global fit of {len(table)} readings: {cold_s:.2f} s (aim: under {COLD_AIM_S:g} s)")
     print(f"Live update: {1e3 * live_s:.0f} ms (aim: under {1e3 * LIVE_AIM_S:.0f} ms)")
     growths = []
     for name, site in LARGER.items():
-        growths.append(best_time_s(*site.survey(), None, 1) / cold_s)
+        growths.append(fit_time_s(*site.survey(), None, 1) / cold_s)
         print(f"3360 readings, {name}: {growths[-1]:.1f} times as long (at most {MOST_GROWTH:g})")
     return int(max(growths) > MOST_GROWTH)
 

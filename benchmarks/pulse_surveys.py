@@ -12,17 +12,13 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.measuring import report
 from survey.methods.pulse.method import METHOD
 from survey.result import plain
 from tests.support.pulse_surveys import inside, locate, random_site, small_pulse, surveyed
 
 LEAST_COVERAGE, MOST_UPDATE_MS, MOST_PLAN_MISMATCH = 0.9, 200.0, 0.25
 CABLE = {"source.kind": "cable", "source.wire_length_m": 300.0, "simulation.current_a": 0.03}
-
-
-def report(text: str, is_met: bool) -> bool:
-    print(text if is_met else f"{text}  MISSED", flush=True)
-    return is_met
 
 
 def run(file):
