@@ -17,6 +17,7 @@ from survey.methods.crosshole.remarks import length
 from survey.methods.crosshole.settings import CrossholeSettings
 from survey.methods.crosshole.views import STEP_WAVELENGTHS, HolePair, round_down, shadow_reach_m
 from survey.plots import Axis, Plot, Raster, Series
+from survey.radio.settings import LOAD_OHM
 
 _FREQUENCY_STEP = 1.15
 # The tunnel may be smaller than expected, so the frequency is chosen for the worst of these sizes.
@@ -26,7 +27,6 @@ _TILTS_DEG = (-25, -15, -5, 5, 15, 25)
 _NARROW_DEG = 25
 _LEAST_SIGNAL_TO_NOISE_DB = 26.0
 _LIKELY = 0.9
-_LOAD_OHM = 50.0
 
 
 def design(settings: CrossholeSettings) -> Design:
@@ -156,7 +156,7 @@ def _summary(outlook: Outlook) -> dict[str, Any]:
     settings, weakest_v = outlook.settings, float(outlook.signals_v.min())
     along_m, depth_m = outlook.error_m(*outlook.middle_m)
     shortfall_db = _LEAST_SIGNAL_TO_NOISE_DB - 20 * np.log10(weakest_v / noise_v(settings))
-    power_w = settings.radio.level_v**2 / _LOAD_OHM
+    power_w = settings.radio.level_v**2 / LOAD_OHM
     return {
         "views": len(outlook.traverses),
         "view_spread_deg": _spread_deg(outlook),
@@ -167,7 +167,7 @@ def _summary(outlook: Outlook) -> dict[str, Any]:
         "signal_to_noise_db": _LEAST_SIGNAL_TO_NOISE_DB - shortfall_db,
         "transmitter_power_w": power_w,
         "least_power_w": power_w * 10 ** (shortfall_db / 10),
-        "battery_life_s": 3600 * settings.design.battery_wh / (settings.design.supply_w + power_w),
+        "battery_life_s": settings.design.battery_life_s(power_w),
         "detection_probability": float(outlook.detection_probability(outlook.middle_m[None])[0]),
         "expected_error_m": {"along": along_m, "depth": depth_m},
     }

@@ -80,3 +80,7 @@ class FieldSettings(RadioSurveySettings):
     holes: dict[str, Hole] = {}
     plan: Plan = Plan()
     simulation: CrossholeSimulation = CrossholeSimulation()
+
+    @property
+    def polarization(self) -> Literal["TE", "TM"]:
+        return "TE" if self.antenna == "dipole" else "TM"

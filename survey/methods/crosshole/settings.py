@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from survey.methods.crosshole.plan_settings import FieldSettings
+from survey.radio.settings import RadioDesign
 from survey.settings import Parameter, Section
 
 
@@ -51,7 +52,7 @@ class FitSettings(Section):
         return self
 
 
-class DesignSettings(Section):
+class DesignSettings(RadioDesign):
     """What `plan` and guidance assume. None of it steers the fit."""
 
     radius_m: float = Field(1.2, gt=0)
@@ -66,9 +67,6 @@ class DesignSettings(Section):
     gain_db: float | None = None
     """Of amplifiers, cables and antennas. Unset, this and the noise come from `[simulation]`."""
     noise_v_rthz: float | None = Field(None, ge=0)
-    supply_w: float = Field(60.0, gt=0)
-    """What the instruments draw from the battery."""
-    battery_wh: float = Field(600.0, gt=0)
 
 
 class CrossholeSettings(FieldSettings):
@@ -76,7 +74,3 @@ class CrossholeSettings(FieldSettings):
     target: Target = Target()
     fit: FitSettings = FitSettings()
     design: DesignSettings = DesignSettings()
-
-    @property
-    def polarization(self) -> Literal["TE", "TM"]:
-        return "TE" if self.antenna == "dipole" else "TM"

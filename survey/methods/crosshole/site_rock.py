@@ -73,8 +73,7 @@ class SimulatedRock:
                 )
                 for each in self._simulation.tunnels
             ]
-            is_dipole = self._settings.antenna == "dipole"
             self._matrices[frequency_hz] = [
-                scattering_matrix(body, k, "TE" if is_dipole else "TM") for body in bodies
+                scattering_matrix(body, k, self._settings.polarization) for body in bodies
             ]
         return self._matrices[frequency_hz]
