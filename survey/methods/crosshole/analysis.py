@@ -71,7 +71,7 @@ def _conclude(verdict: Verdict, *, drops_phase: bool) -> Analysis:
     rivals: list[Crossing] = []
     for fit in verdict.rivals if verdict.detected else ():
         for rival in circle_crossings(problem, fit):
-            if not any(known.holds(rival) for known in (*crossings, *rivals)):
+            if not any(each.holds(rival) for each in (*crossings, *rivals)):
                 rivals.append(rival)
     is_whole_search = known.along_m.is_free and known.z_m.is_free and known.radius_m.is_free
     clears_ground = is_whole_search and not verdict.detected and not verdict.is_strained

@@ -68,5 +68,5 @@ class Forecast:
         return float(self.problem.noise(truth).energies(change[:, None])[0] / 2)
 
     def _difference(self, first: ComplexArray, second: ComplexArray) -> ComplexArray:
-        has_phase = self.problem.readings.has_phase
-        return np.where(has_phase, first - second, np.abs(first) - np.abs(second))
+        readings = self.problem.readings
+        return readings.as_read(first) - readings.as_read(second)

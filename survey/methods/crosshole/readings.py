@@ -98,6 +98,10 @@ class Readings:
             has_phase=np.zeros(len(self), bool),
         )
 
+    def as_read(self, values: ComplexArray) -> ComplexArray:
+        """Return a field as these readings would show it: its magnitude where there is no phase."""
+        return np.where(self.has_phase, values, np.abs(values))
+
     def run_means(self, values: FloatArray) -> FloatArray:
         """Return, for each reading, the mean of `values` over its run."""
         return np.asarray((np.bincount(self.run, values) / np.bincount(self.run))[self.run])

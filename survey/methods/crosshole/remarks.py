@@ -38,8 +38,7 @@ def suspect_rows(analysis: Analysis) -> IntArray:
     """Return the table rows that the fit gave little weight."""
     readings, fit = analysis.readings, analysis.fit
     of_row = readings.reading_of_row
-    modelled = analysis.problem.modelled(fit)
-    modelled = np.where(readings.has_phase, modelled, np.abs(modelled))
+    modelled = readings.as_read(analysis.problem.modelled(fit))
     error = np.abs(readings.observed_by_row - modelled[of_row])
     # Of several rows that were averaged, blame only those that are far out.
     worst = np.zeros(len(readings))

@@ -130,10 +130,8 @@ def _share_a_plane(first_m: FloatArray, second_m: FloatArray) -> bool:
     plane = Plane.through(both_m)
     spans_m = np.array([np.ptp(plane.flatten(m)[..., 0]) for m in (first_m, second_m, both_m)])
     length_m = spans_m[:2].max()
-    if (
-        spans_m[2] > 1.2 * spans_m[:2].sum()
-    ):  # In line, perhaps, but with unsurveyed ground between.
-        return False
+    if spans_m[2] > 1.2 * spans_m[:2].sum():
+        return False  # In line, perhaps, but with unsurveyed ground between.
     # A hole that wanders has a spread of its own, which says nothing of the other pair.
     return all(
         np.sqrt(np.mean(((ends_m - plane.origin_m) @ plane.normal) ** 2))

@@ -66,7 +66,7 @@ class Explanation:
 
 def misfit(readings: Readings, modelled: ComplexArray) -> ComplexArray:
     """Return observed less modelled, or the difference of magnitudes where there is no phase."""
-    return readings.observed - np.where(readings.has_phase, modelled, np.abs(modelled))
+    return readings.observed - readings.as_read(modelled)
 
 
 class Basis:

@@ -89,8 +89,7 @@ class Judge:
 def search(problem: Problem, background: Fit, count: int) -> list[Candidate]:
     """Return the best distinct places for one more tunnel than `background` has."""
     readings, found = problem.readings, []
-    travel = np.exp(problem.travel(background.values))
-    observed = readings.tamed / np.where(readings.has_phase, travel, np.abs(travel))
+    observed = problem.without_travel(background.values)
     busiest = sorted(readings.by_frequency, key=len, reverse=True)
     for at_frequency in busiest[:_MOST_FREQUENCIES]:
         for own, heights_m in tiles(readings, at_frequency):

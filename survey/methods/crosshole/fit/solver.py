@@ -8,6 +8,7 @@ import numpy as np
 
 from models.arrays import ComplexArray, FloatArray
 from models.errors import ModelError
+from survey.methods.crosshole.fit.independent_noise import tolerant_sd, usual_sd
 from survey.methods.crosshole.fit.noise import (
     BANDS,
     Basis,
@@ -18,7 +19,6 @@ from survey.methods.crosshole.fit.noise import (
     misfit,
 )
 from survey.methods.crosshole.fit.rock import split_into_panels
-from survey.methods.crosshole.fit.scatter import tolerant_sd, usual_sd
 from survey.methods.crosshole.fit.scatterer import Circles, Disc, Scatterer
 from survey.methods.crosshole.fit.start import FIRST_NOISE_SD, first_guess
 from survey.methods.crosshole.fit.unknowns import Unknown, Values, rock_unknowns, rock_wavenumbers
@@ -26,6 +26,7 @@ from survey.methods.crosshole.readings import Readings
 from survey.methods.crosshole.settings import CrossholeSettings
 
 _DIFFERENCE = 1e-4
+_ROUNDS = 8
 _SETTLED_EVIDENCE = 1.5
 _LARGEST_TURN = 1.0
 
@@ -80,6 +81,10 @@ class Problem:
         change = rock_wavenumbers(values, self.readings) - self.readings.wavenumbers_per_m
         return -1j * change[self.readings.frequency] * self._extra_range_m
 
+    def without_travel(self, values: Values) -> ComplexArray:
+        """Return the tamed readings over the direct wave in this rock."""
+        return self.readings.tamed / self.readings.as_read(np.exp(self.travel(values)))
+
     def ratio(self, scatterer: Scatterer, values: Values) -> ComplexArray:
         return scatterer.ratio(values, self.readings, rock_wavenumbers(values, self.readings))
 
@@ -108,7 +113,7 @@ class Problem:
         *,
         near: Fit | None = None,
         rock: Values | None = None,
-        rounds: int = 8,
+        rounds: int = _ROUNDS,
     ) -> Fit:
         """Fit from the scatterer's own starting values; `ModelError` if those are impossible.
 
@@ -126,12 +131,12 @@ class Problem:
         ratio = self.ratio(scatterer, values)
         return self._iterate(scatterer, values, ratio, near.disturbance, near.levels, rounds)
 
-    def resume(self, fit: Fit, rounds: int = 8) -> Fit:
+    def resume(self, fit: Fit) -> Fit:
         """Carry on with a fit of these readings that had not settled."""
         if fit.settled:
             return fit
         state = fit.values, fit.ratio, fit.disturbance, fit.levels
-        return self._iterate(fit.scatterer, *state, rounds, fit.log_evidence)
+        return self._iterate(fit.scatterer, *state, _ROUNDS, fit.log_evidence)
 
     def follow(self, fit: Fit, rounds: int = 2) -> Fit:
         """Refit to these readings what was fitted to nearly the same ones."""
@@ -195,7 +200,7 @@ class Problem:
         ratio = self.ratio(scatterer, values)
         left_over = misfit(readings, moved.applied(ratio) * np.exp(self.travel(values)))
         cost = np.sum(np.abs(left_over / levels.noise_sd) ** 2) + explanation.power.sum()
-        log_evidence = float(-(cost + _prior_cost(free, values)) / 2 - noise.log_volume())
+        log_evidence = float(-(cost + prior_cost(free, values)) / 2 - noise.log_volume())
 
         measured = noise.measured_weights()
         count = len(readings) + np.count_nonzero(readings.has_phase)
@@ -210,7 +215,7 @@ class Problem:
         )
 
 
-def _prior_cost(free: Sequence[Unknown], values: Values) -> float:
+def prior_cost(free: Sequence[Unknown], values: Values) -> float:
     return sum(((values[u.name] - u.prior[0]) / u.prior[1]) ** 2 for u in free)
 
 
@@ -227,7 +232,7 @@ def descend(
         at = np.array([values[name] for name in names])
         slopes = [_slope(misfits, values, left_over, u) for u in free]
         moments = products(np.column_stack([left_over, *slopes]))
-        cost = moments[0, 0] + _prior_cost(free, values)
+        cost = moments[0, 0] + prior_cost(free, values)
         curvature = moments[1:, 1:] + np.diag((scale / sd) ** 2 + 1e-4)
         gradient = moments[0, 1:] + scale * (at - mean) / sd**2
         loose = ~((at <= lower) & (gradient > 0) | (at >= upper) & (gradient < 0))
@@ -243,7 +248,7 @@ def descend(
                 tried = misfits(trial)
             except ModelError:
                 continue
-            if products(tried[:, None])[0, 0] + _prior_cost(free, trial) < cost:
+            if products(tried[:, None])[0, 0] + prior_cost(free, trial) < cost:
                 values, left_over = trial, tried
                 break
         else:

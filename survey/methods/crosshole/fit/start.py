@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from models.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from survey.methods.crosshole.fit.independent_noise import tolerant_sd
 from survey.methods.crosshole.fit.noise import Disturbance, Levels, Noise, misfit
-from survey.methods.crosshole.fit.scatter import tolerant_sd
 from survey.methods.crosshole.readings import Readings
 
 FIRST_NOISE_SD = 0.1
@@ -49,7 +49,7 @@ def first_guess(
 
 
 def _smoothed_ratio(readings: Readings, modelled: ComplexArray) -> tuple[ComplexArray, FloatArray]:
-    modelled = np.where(readings.has_phase, modelled, np.abs(modelled))
+    modelled = readings.as_read(modelled)
     observed = readings.tamed
     parts = np.array([observed * modelled.conj(), np.abs(observed) ** 2, np.abs(modelled) ** 2])
     shift, agreement = np.empty(len(readings), complex), np.empty(len(readings))

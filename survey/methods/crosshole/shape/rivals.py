@@ -13,7 +13,7 @@ from models.errors import ModelError
 from survey.methods.crosshole.crossings import widening
 from survey.methods.crosshole.fit.noise import OUTLINE_BAND, Levels, misfit
 from survey.methods.crosshole.fit.scatterer import Disc, Scatterer
-from survey.methods.crosshole.fit.solver import Fit, Problem, descend
+from survey.methods.crosshole.fit.solver import Fit, Problem, descend, prior_cost
 from survey.methods.crosshole.fit.unknowns import Values
 from survey.methods.crosshole.shape.fills import Fill, possible_fills
 from survey.methods.crosshole.shape.scatterers import KINDS, ROUND, SKEWED, kind_of, tunnel_at
@@ -182,7 +182,7 @@ class _Screen:
                 values, left, _ = descend(misfits, self._noise.products, free, start, steps=steps)
             except ModelError:
                 continue
-            pull = sum(((values[u.name] - u.prior[0]) / u.prior[1]) ** 2 for u in tunnel.unknowns)
+            pull = prior_cost(tunnel.unknowns, values)
             cost = float(self._noise.energies(left[:, None])[0]) + pull
             moved.append(replace(guess, values=values, score=-cost))
         return sorted(moved, key=lambda guess: -guess.score)

@@ -40,9 +40,7 @@ def sweep(problem: Problem, disc: Disc, rock: Values, fills: list[Fill]) -> list
     own = nearest_readings(readings, at_frequency, disc, _MOST_READINGS)
     index = readings.frequency[own[0]]
     k = complex(rock_wavenumbers(rock, readings)[index])
-    travel = np.exp(problem.travel(rock))
-    observed = readings.tamed / np.where(readings.has_phase, travel, np.abs(travel))
-    judge = Judge(readings, own, observed[own])
+    judge = Judge(readings, own, problem.without_travel(rock)[own])
     places_m = _places_m(disc, 2 * np.pi / k.real)
     clearance_m = cdist(places_m, readings.antennas_m).min(axis=1)
     radii_m = disc.radius_m * _RADII
