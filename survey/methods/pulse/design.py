@@ -16,6 +16,7 @@ from survey.fitting.ground import extent
 from survey.fitting.intervals import NORMAL_95
 from survey.fitting.pace import walk_m
 from survey.loops.design_plots import detection_curve, error_map
+from survey.loops.design_words import rms_errors
 from survey.loops.place import known, planned_middle_m
 from survey.loops.settings import Grid
 from survey.method import Design
@@ -141,8 +142,7 @@ def _link(prospect: Prospect) -> dict[str, float]:
 
 
 def _errors(prospect: Prospect) -> dict[str, float]:
-    east_m, north_m, up_m = expected_errors_m(prospect.survey()).tolist()
-    return {"rms_error_across_m": math.hypot(east_m, north_m), "rms_error_depth_m": up_m}
+    return rms_errors(expected_errors_m(prospect.survey()))
 
 
 def _layout(prospect: Prospect) -> dict[str, float]:

@@ -34,9 +34,8 @@ class PulseGuide(Guide):
 
     def _forecast(self, best: Misfit, points_m: FloatArray) -> Misfit:
         settings, surface = self.model.settings, self.model.surface
-        level_m = surface.level(
-            points_m
-        )  # One height for all is far quicker, and ranks them alike.
+        level_m = surface.level(points_m)
+        # One height for all is far quicker, and ranks them alike.
         level_m[:, 2] = np.median(level_m[:, 2])
         steps = [
             laid(station_step(str(number), (east_m, north_m, up_m)), settings, self.turn)

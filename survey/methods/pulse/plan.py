@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from survey.errors import InputError
-from survey.fitting.conclusions import Wording
 from survey.loops.plan import plan_stations
 from survey.methods.pulse.settings import PulseSettings
 from survey.rig import Step
+from survey.units import format_length
 
 
 def plan(settings: PulseSettings) -> list[Step]:
@@ -26,8 +26,7 @@ def laid(step: Step, settings: PulseSettings, turn: int | None = None) -> Step:
     wire = "the line through here"
     if source.wire_length_m:
         place["wire_length_m"] = source.wire_length_m
-        wire = (
-            f"{Wording('', '', settings.units).length(source.wire_length_m)} of cable centred here"
-        )
+        length = format_length(source.wire_length_m, settings.units, source.wire_length_m)
+        wire = f"{length} {settings.units} of cable centred here"
     instruction = f"Lay {wire}, its current flowing towards {azimuth_deg:g}°."
     return replace(step, place=place, instruction=instruction)
