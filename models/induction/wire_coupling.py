@@ -23,6 +23,7 @@ from models.induction.wire_shapes import Polyline, Wire
 MAX_OFFSET_DEPTHS = 128.0
 _NUDGE = 1e-5
 _ACROSS = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
+_NORMALS = np.array([[0.0, 1.0], [-1.0, 0.0]])[..., None, None]  # x, then y, for east and north.
 _PLAIN, _DEEPER, _HIGHER, _THICKER, _LAYERS = 0, 1, 2, 3, slice(4, None)
 
 
@@ -50,7 +51,7 @@ def _thickened(earth: LayeredEarth) -> LayeredEarth:
 
 
 def _kernels(
-    earth: LayeredEarth, frequency_hz: float, k: FloatArray, depth_m: ArrayLike, vary: bool
+    earth: LayeredEarth, frequency_hz: float, k: FloatArray, depth_m: float, vary: bool
 ) -> Kernels:
     """T and S along a new first axis: plain and then, if asked, each derivative."""
     response = EarthResponse(earth, frequency_hz, k)
@@ -164,33 +165,37 @@ def uplink_cable_coupling(
     depths_m = -points_m[:, 2] if run_m[2] else np.array([top_m])  # One depth, one set of kernels.
     offsets_m = np.hypot(x, y).reshape(len(depths_m), -1)
     transform = _transform(offsets_m, np.resize(surface_m[:, 2], offsets_m.shape[1]), top_m)
-    t = _kernels(earth, frequency_hz, transform.wavenumbers_per_m, depths_m, True).t
+    k = transform.wavenumbers_per_m
+    response = EarthResponse(earth, frequency_hz, k)
+    t, s = response.kernels(depths_m)
+    t = np.concatenate([[t, -k * s, -k * t], response.by_log_conductivity(depths_m).t])
     radial = _Radial.of(transform, t, t).shaped(x.shape)
 
-    def summed(fields: ComplexArray, factors: FloatArray) -> ComplexArray:
-        """(3, variant, element, place) to (variant, nudge, station, 3)."""
-        return (factors @ fields).reshape(3, fields.shape[1], 3, -1).transpose(1, 2, 3, 0)
-
     fields = radial.field(x, y, run_m[1], -run_m[0])
-    plain = _Radial(*(part[:1] for part in radial))
-    turned = [summed(plain.field(x, y, *normal), weights)[0, 0] for normal in ((0, -1), (1, 0))]
-    by_run = _coupling(summed(fields, arms), nudge_m).by_buried_position
-    by_run[:2] += turned
+    sums = (np.array([weights, arms]) @ fields).reshape(3, len(t), 2, 3, -1)
+    whole, levered = sums.transpose(2, 1, 3, 4, 0)  # Each (variant, nudge, station, 3).
+    count = len(surface_m)
+    plain = _Radial(*(part[0, :, :count] for part in radial))
+    turned = weights @ plain.field(x[:, :count], y[:, :count], *_NORMALS)
+    by_run = _by_position(levered, nudge_m)[0]
+    by_run[:2] += turned.transpose(1, 2, 0)
     by_run[2] *= not coarse
-    return _coupling(summed(fields, weights), nudge_m), by_run
+
+    field, by_layer = whole[_PLAIN, 0], whole[_HIGHER + 1 :, 0]
+    by_centre, by_surface = _by_position(whole, nudge_m)
+    # Doubling every length and quartering every conductivity halves the field.
+    from_above_m = (surface_m - centre_m * [1, 1, 0]).T[..., None]
+    others = (from_above_m * by_surface + run_m[:, None, None] * by_run).sum(axis=0)
+    by_thickness = 2 * by_layer.sum(axis=0) - field - others - centre_m[2] * by_centre[2]
+    by_thickness *= bool(earth.interface_depths_m)
+    return WireCoupling(field, by_centre, by_surface, by_layer, by_thickness), by_run
 
 
-def _coupling(stack: ComplexArray, nudge_m: float) -> WireCoupling:
-    """From (variant, nudge, link, 3), where the surface end is the one nudged."""
-    still = stack[:, 0]
-    across = (stack[_PLAIN, 1:] - still[_PLAIN]) / nudge_m
-    return WireCoupling(
-        still[_PLAIN],
-        -np.concatenate([across, still[_DEEPER, None]]),
-        np.concatenate([across, still[_HIGHER, None]]),
-        still[_LAYERS],
-        still[_THICKER],
-    )
+def _by_position(stack: ComplexArray, nudge_m: float) -> tuple[ComplexArray, ComplexArray]:
+    """By the buried end and by the surface end, which is nudged in (variant, nudge, link, 3)."""
+    across = (stack[_PLAIN, 1:] - stack[_PLAIN, 0]) / nudge_m
+    deeper, higher = stack[_DEEPER, :1], stack[_HIGHER, :1]
+    return -np.concatenate([across, deeper]), np.concatenate([across, higher])
 
 
 class _Link:
@@ -242,7 +247,8 @@ class SurfaceWires:
         depth_m = -float(receiver_m[2])
         places_m = receiver_m[:2] - _NUDGE * depth_m * _ACROSS
         stack = self._stack(places_m, depth_m, earth, frequency_hz, 2 * depth_m, True)
-        return _coupling(stack, _NUDGE * depth_m)
+        still, by_position = stack[:, 0], _by_position(stack, _NUDGE * depth_m)
+        return WireCoupling(still[_PLAIN], *by_position, still[_LAYERS], still[_THICKER])
 
     def _stack(
         self,
@@ -274,7 +280,7 @@ class SurfaceWires:
         t, s = link.kernels(transform.wavenumbers_per_m)
         shape = (-1, *offsets_m.shape, 1)
         level, up = transform.cosine(s).reshape(shape), transform.sine(t).reshape(shape)
-        return 2 * np.concatenate([level * lefts, up * offsets_m[..., None]], axis=-1)
+        return np.concatenate([2 * level * lefts, 2 * up * offsets_m[..., None]], axis=-1)
 
     def _of_finite(self, places_m: FloatArray, clearance_m: float, link: _Link) -> ComplexArray:
         points_m, steps_m, leaks, members = self._divided(2 ** math.floor(math.log2(clearance_m)))

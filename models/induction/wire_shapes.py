@@ -70,13 +70,15 @@ class Polyline:
             run = end - start
             ratio = max(_length_ratio(float(np.linalg.norm(run)), clearance_m), 1e-9)
             panels = math.ceil(ratio / 6)
-            crossed = levels[(levels - start[2]) * (levels - end[2]) < 0]
-            edges = np.union1d(np.linspace(0, 1, panels + 1), (crossed - start[2]) / (run[2] or 1))
+            edges = np.arange(panels + 1) / panels
+            if levels.size:
+                crossed = levels[(levels - start[2]) * (levels - end[2]) < 0]
+                edges = np.union1d(edges, (crossed - start[2]) / (run[2] or 1))
             count = math.ceil(_E_FOLDS / 2 / math.asinh(2 * panels / ratio)) + 1
             along, weights = gauss_panels(edges, count)
             points.append(start + along[:, None] * run)
             steps.append(weights[:, None] * run)
-        return Elements(np.vstack(points), np.vstack(steps))
+        return Elements(np.concatenate(points), np.concatenate(steps))
 
 
 @dataclass(frozen=True)

@@ -94,6 +94,26 @@ def test_an_inclined_cable_has_the_right_field_and_derivatives():
     assert_close(by_run, longer, 1e-3)
 
 
+@pytest.mark.parametrize("frequency_hz", [0.0, 1.0, 1e3, 3e4])
+@pytest.mark.parametrize("height_m", [0.0, 300.0])
+def test_sampled_kernels_serve_from_overhead_to_far_away(frequency_hz, height_m):
+    link = {"earth": EARTH, "frequency_hz": frequency_hz}
+    stations_m = BURIED_M * [1, 1, 0] + np.outer([0, 50, 200, 800, 5000], [0.6, 0.8, 0])
+    stations_m[:, 2] = height_m
+    cable = Polyline(BURIED_M + np.outer([-0.5, 0.5], RUN_M))
+    lines = [Line(point_m, 70.0) for point_m in stations_m * [1, 1, 0]]
+    found = [
+        uplink_cable_coupling(BURIED_M, RUN_M, stations_m, **link)[0].field,
+        SurfaceWires(lines).coupling(BURIED_M, **link).field,
+    ]
+    expected = [
+        uplink_wire_h(cable, stations_m, **link),
+        np.vstack([downlink_line_h(line.point_m, 70.0, BURIED_M, **link) for line in lines]),
+    ]
+    for sampled, plain in zip(found, expected, strict=True):
+        assert np.abs(sampled - plain).max() < 1e-5 * np.abs(plain).max()
+
+
 def test_an_element_is_a_short_cable():
     run_m = RUN_M / 1000
     cable = Polyline(BURIED_M + np.outer([-0.5, 0.5], run_m))
