@@ -49,6 +49,8 @@ class Estimate:
     """Why the model could not be evaluated, if the verdict is that it is impossible."""
     unconstrained: "Estimate | None" = None
     """The same fit without the values that the survey file gives, as a check on them."""
+    cleared_noise_factor: float | None = None
+    """The noise factor at which these readings, or the first of them, ruled out faulty wiring."""
 
     @property
     def gain(self) -> float:

@@ -19,7 +19,11 @@ _TRUE_AXES = {
 _REVERSED_PHASES = "every phase has the wrong sign (a lag must be negative)"
 _PROMISING = 4.0
 _CONVINCING = 25.0  # In -2 ln(likelihood).
+_RULED_OUT = 12.0  # Odds of 400 to 1.
+_NOISE_GROWTH = 1.25
 _LEAST_STATIONS = 6
+_SMALL_MODEL_ERROR = 0.01
+_SMALL_ANGLE_RAD = 0.07
 
 
 def estimate_checking_wiring(fit: Fit, readings: Readings, previous: Estimate | None) -> Estimate:
@@ -28,11 +32,16 @@ def estimate_checking_wiring(fit: Fit, readings: Readings, previous: Estimate | 
         followed = fit(_undo(previous.problem.readings.rewiring, readings), previous)
         is_fresh = followed.searched_readings != previous.searched_readings
         if followed.solutions and not is_fresh:
-            return followed
+            return _keep_clearance(followed, previous)
         found = fit(readings, None) if followed.problem.readings.rewiring else followed
+        found = _keep_clearance(found, previous)
     else:
         found = fit(readings, None)
-    if len(readings.stations) < _LEAST_STATIONS or not _is_strained(found):
+    if (
+        found.cleared_noise_factor
+        or len(readings.stations) < _LEAST_STATIONS
+        or not _is_strained(found)
+    ):
         return found
 
     model = found.problem.model
@@ -42,9 +51,32 @@ def estimate_checking_wiring(fit: Fit, readings: Readings, previous: Estimate | 
     }
     likeliest = min(costs, key=costs.__getitem__)
     if not costs[likeliest] < costs[""] - _PROMISING:
-        return found
+        is_cleared = all(cost > costs[""] + _RULED_OUT for fault, cost in costs.items() if fault)
+        return replace(found, cleared_noise_factor=_plain_noise(found)) if is_cleared else found
     mended = fit(_undo(likeliest, readings), None)
     return mended if mended.solutions and mended.gain > found.gain + _CONVINCING else found
+
+
+def _keep_clearance(found: Estimate, previous: Estimate) -> Estimate:
+    """Faults that were ruled out stay so, while each new station fits like the rest."""
+    then, now = previous.cleared_noise_factor, _plain_noise(found)
+    is_kept = then and now and now < _NOISE_GROWTH * then
+    return replace(found, cleared_noise_factor=then) if is_kept else found
+
+
+def _plain_noise(found: Estimate) -> float | None:
+    """Return the noise factor, if the fit needed nothing else to explain every station."""
+    if not found.solutions or found.suspects or _is_distorted(found):
+        return None
+    return found.solutions[0].misfit.weights.budget.noise_factor
+
+
+def _is_distorted(found: Estimate) -> bool:
+    budget = found.solutions[0].misfit.weights.budget
+    return (
+        budget.model_error > _SMALL_MODEL_ERROR
+        or max(budget.heading_rad, budget.level_rad) > _SMALL_ANGLE_RAD
+    )
 
 
 def _undo(fault: str, readings: Readings) -> Readings:
@@ -68,8 +100,7 @@ def _is_strained(found: Estimate) -> bool:
     budget, sizes = misfit.weights.budget, np.abs(readings.values)
     extra_noise = budget.noise_factor * np.median(readings.working_noise) / np.quantile(sizes, 0.9)
     return bool(
-        budget.model_error > 0.01
-        or max(budget.heading_rad, budget.level_rad) > 0.07
+        _is_distorted(found)
         or len(found.suspects) > len(readings.stations) / 5
         or (extra_noise > 0.01 and (budget.noise_factor > 1.1 or not readings.noise_is_stated))
     )

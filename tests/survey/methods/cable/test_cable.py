@@ -5,6 +5,7 @@ import pytest
 
 from survey.errors import InputError
 from survey.export.spreadsheets import write_delimited
+from survey.fitting import wiring
 from survey.fitting.loop_readings import loop_readings
 from survey.methods.cable.method import METHOD
 from survey.methods.cable.model import CableModel
@@ -95,6 +96,24 @@ def test_a_live_update_agrees_with_a_fresh_fit_and_guidance_adds_a_station():
     live, fresh = METHOD.update(table, settings, earlier), METHOD.locate(table, settings)
     assert live.targets[0].position_m == pytest.approx(fresh.targets[0].position_m, abs=0.3)
     assert len(METHOD.advise(table, settings, live, None).steps) == 1
+
+
+def test_wiring_once_cleared_is_checked_again_only_if_later_stations_disagree(monkeypatch):
+    table, _ = survey("inclined", current_a=0.1)
+    table = table.with_columns(noise_a_m=table.numbers("noise_a_m") / 3)  # Strains every fit.
+    checks, rough_cost = [], wiring.rough_cost
+    monkeypatch.setattr(wiring, "rough_cost", lambda *of: checks.append(1) or rough_cost(*of))
+    earlier = METHOD.locate(table.select(np.arange(30)), CableSettings())
+    assert checks
+    checks.clear()
+    assert METHOD.update(table, CableSettings(), earlier).targets
+    assert not checks
+
+    is_reversed = (np.arange(len(table)) >= 30) & (table.text("axis") == "z")
+    spoiled = table.with_columns(phase_deg=table.numbers("phase_deg") + 180 * is_reversed)
+    live = METHOD.update(spoiled, CableSettings(), earlier)
+    assert checks
+    assert live.warnings == METHOD.locate(spoiled, CableSettings()).warnings
 
 
 def test_its_tables_are_told_from_a_beacons(tmp_path):
