@@ -17,7 +17,7 @@ from survey.fitting.intervals import NORMAL_95
 from survey.fitting.pace import measuring_s, walk_m
 from survey.loops.design_plots import detection_curve, error_map, frequency_curve
 from survey.loops.design_words import on_effort, on_errors, on_stand_ins, rms_errors
-from survey.loops.place import known, planned_middle_m
+from survey.loops.place import square_grid
 from survey.loops.plan import plan_stations
 from survey.loops.prospect import Prospect
 from survey.loops.settings import Grid, StationPlan
@@ -70,18 +70,8 @@ def design(given: Prospect[Any], wording: Wording) -> Design:
 
 
 def _grid(prospect: Prospect[Any], side: int, spacing_m: float) -> Grid:
-    plan, target = prospect.settings.plan, prospect.settings.target
-    centre_m = planned_middle_m(plan)
-    if not (plan.grid or plan.stations):
-        centre_m = prospect.position_m + np.array([0, 0, prospect.depth_m])
-    east_m, north_m, up_m = centre_m.tolist()
-    return Grid(
-        centre_m=(known(target.x_m, east_m), known(target.y_m, north_m), up_m),
-        spacing_m=float(f"{spacing_m:.2g}"),
-        rows=side,
-        columns=side,
-        azimuth_deg=plan.grid.azimuth_deg if plan.grid else 90.0,
-    )
+    settings, above_m = prospect.settings, prospect.position_m + np.array([0, 0, prospect.depth_m])
+    return square_grid(settings.plan, settings.target, above_m, side, spacing_m)
 
 
 def _stations_m(prospect: Prospect[Any], grid: Grid | None) -> FloatArray:

@@ -11,7 +11,7 @@ from survey.fitting.ground import Rock, Surface, extent
 from survey.fitting.model import Unknown
 from survey.fitting.settings import GroundSettings
 from survey.loops.place_settings import GroundSimulation, PlaceSettings
-from survey.loops.settings import StationPlan
+from survey.loops.settings import Grid, StationPlan
 from survey.settings import Parameter
 
 FARTHEST_APERTURES = 15.0
@@ -134,6 +134,21 @@ def planned_middle_m(plan: StationPlan) -> FloatArray:
     if plan.grid or not plan.stations:
         return np.array(plan.grid.centre_m if plan.grid else (0.0, 0.0, 0.0))
     return extent(np.array([station.position_m for station in plan.stations]))[0]
+
+
+def square_grid(
+    plan: StationPlan, target: PlaceSettings, above_m: FloatArray, side: int, spacing_m: float
+) -> Grid:
+    """Centre it on what [target] gives, or else on the plan, or with no plan on `above_m`."""
+    centre_m = planned_middle_m(plan) if plan.grid or plan.stations else above_m
+    east_m, north_m, up_m = centre_m.tolist()
+    return Grid(
+        centre_m=(known(target.x_m, east_m), known(target.y_m, north_m), up_m),
+        spacing_m=float(f"{spacing_m:.2g}"),
+        rows=side,
+        columns=side,
+        azimuth_deg=plan.grid.azimuth_deg if plan.grid else 90.0,
+    )
 
 
 def expected_site(

@@ -17,8 +17,7 @@ from survey.fitting.intervals import NORMAL_95
 from survey.fitting.pace import walk_m
 from survey.loops.design_plots import detection_curve, error_map
 from survey.loops.design_words import rms_errors
-from survey.loops.place import known, planned_middle_m
-from survey.loops.settings import Grid
+from survey.loops.place import planned_middle_m, square_grid
 from survey.method import Design
 from survey.methods.pulse.estimator import wording_of
 from survey.methods.pulse.prospect import Prospect
@@ -75,17 +74,8 @@ def design(settings: PulseSettings) -> Design:
 
 
 def _on_grid(prospect: Prospect, side: int, spacing: float) -> Prospect:
-    plan, target = prospect.settings.plan, prospect.settings.target
-    east_m, north_m, up_m = planned_middle_m(plan).tolist()
-    if not (plan.grid or plan.stations):
-        east_m, north_m, up_m = (prospect.position_m + np.array([0, 0, prospect.depth_m])).tolist()
-    grid = Grid(
-        centre_m=(known(target.x_m, east_m), known(target.y_m, north_m), up_m),
-        spacing_m=float(f"{spacing * prospect.depth_m:.2g}"),
-        rows=side,
-        columns=side,
-        azimuth_deg=plan.grid.azimuth_deg if plan.grid else 90.0,
-    )
+    settings, above_m = prospect.settings, prospect.position_m + np.array([0, 0, prospect.depth_m])
+    grid = square_grid(settings.plan, settings.target, above_m, side, spacing * prospect.depth_m)
     return prospect.changed("plan", grid=grid)
 
 
