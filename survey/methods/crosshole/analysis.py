@@ -9,6 +9,7 @@ from models.errors import ModelError
 from survey.methods.crosshole.backprojection import BackProjection, back_project
 from survey.methods.crosshole.crossings import Crossing, circle_crossings, completed, widening
 from survey.methods.crosshole.fit.detection import SURE, Verdict, examine, measurements
+from survey.methods.crosshole.fit.other_rock import opinions
 from survey.methods.crosshole.fit.scatterer import Disc
 from survey.methods.crosshole.fit.sensitivity import Sensitivity, sensitivity
 from survey.methods.crosshole.fit.solver import Fit, Problem
@@ -34,11 +35,17 @@ class Analysis:
     ruler: BackProjection
     drops_phase: bool
     """The phases fitted no tunnel, and the magnitudes alone did."""
+    stated_permittivity: float
+    """The survey file's. The problem has another if that fitted better."""
     shape_findings: Sequence[str] = ()
 
     @property
     def readings(self) -> Readings:
         return self.problem.readings
+
+    @property
+    def is_restated(self) -> bool:
+        return self.problem.settings.ground.relative_permittivity != self.stated_permittivity
 
 
 def has_enough(readings: Readings) -> bool:
@@ -47,8 +54,9 @@ def has_enough(readings: Readings) -> bool:
     return measurements(readings) >= FEWEST_MEASUREMENTS and longest_m > readings.wavelength_m
 
 
-def analyse(readings: Readings, settings: CrossholeSettings, *, shapes: bool = False) -> Analysis:
-    """With `shapes`, go on from circles to other outlines, which takes several times as long."""
+def analyse(readings: Readings, settings: CrossholeSettings, *, final: bool = False) -> Analysis:
+    """If `final`, go on to other rock and other outlines, which takes several times as long."""
+    shapes = final and settings.fit.refine_shape
     verdict = examine(Problem(readings, settings))
     if shapes:
         from survey.methods.crosshole.shape.second_look import second_look
@@ -61,23 +69,31 @@ def analyse(readings: Readings, settings: CrossholeSettings, *, shapes: bool = F
             verdict = by_magnitude
         elif not by_magnitude.detected:
             verdict = replace(verdict, caution=SURE)
-    analysis = _conclude(verdict, drops_phase=verdict.problem.readings is not readings)
+    drops_phase = verdict.problem.readings is not readings
+    best, *others = opinions(verdict) if final else [verdict]
+    if shapes and best is not verdict:
+        best = second_look(best)
+    analysis = _conclude(best, others, settings, drops_phase=drops_phase)
     return _with_shape(analysis) if shapes and len(analysis.crossings) == 1 else analysis
 
 
-def _conclude(verdict: Verdict, *, drops_phase: bool) -> Analysis:
+def _conclude(
+    verdict: Verdict, others: Sequence[Verdict], stated: CrossholeSettings, *, drops_phase: bool
+) -> Analysis:
     problem, known = verdict.problem, verdict.problem.settings.fit
     crossings = circle_crossings(problem, verdict.fit)
     rivals: list[Crossing] = []
-    for fit in verdict.rivals if verdict.detected else ():
-        for rival in circle_crossings(problem, fit):
+    contenders = [(problem, fit) for fit in verdict.rivals] + [(v.problem, v.fit) for v in others]
+    for contender in contenders if verdict.detected else ():
+        for rival in circle_crossings(*contender):
             if not any(each.holds(rival) for each in (*crossings, *rivals)):
                 rivals.append(rival)
     is_whole_search = known.along_m.is_free and known.z_m.is_free and known.radius_m.is_free
     clears_ground = is_whole_search and not verdict.detected and not verdict.is_strained
     limits = sensitivity(problem, verdict.empty) if clears_ground else None
     ruler = back_project(problem.readings)
-    return Analysis(problem, verdict, verdict.fit, crossings, rivals, limits, ruler, drops_phase)
+    found = verdict.fit, crossings, rivals, limits, ruler
+    return Analysis(problem, verdict, *found, drops_phase, stated.ground.relative_permittivity)
 
 
 def carry_forward(earlier: Analysis, readings: Readings) -> Analysis | None:

@@ -35,8 +35,7 @@ _MOST_FREQUENCIES = 8
 
 def locate(table: Table, settings: CrossholeSettings) -> Result:
     sections = fitted_sections(table, settings)
-    shapes = settings.fit.refine_shape
-    analyses = [analyse(each, settings, shapes=shapes) for each in filter(has_enough, sections)]
+    analyses = [analyse(each, settings, final=True) for each in filter(has_enough, sections)]
     return _result(table, settings, sections, analyses)
 
 

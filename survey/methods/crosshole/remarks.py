@@ -9,6 +9,7 @@ from models.constants import DB_PER_NEPER
 from survey.methods.crosshole.analysis import Analysis
 from survey.methods.crosshole.crossings import Crossing, passing_tilts
 from survey.methods.crosshole.fit.detection import ripple
+from survey.methods.crosshole.fit.other_rock import AGREES
 from survey.methods.crosshole.fit.sensitivity import Sensitivity
 from survey.methods.crosshole.fit.solver import Fit
 from survey.methods.crosshole.settings import CrossholeSettings
@@ -127,9 +128,14 @@ def _coverage_warnings(analysis: Analysis, crossing: Crossing) -> Iterator[str]:
 
 
 def _constant_warnings(analysis: Analysis, fit: Fit) -> Iterator[str]:
-    for unknown in analysis.problem.rock[:2]:
+    problem = analysis.problem
+    for unknown in problem.rock[:2]:
         value, (stated, sd) = fit.values[unknown.name], unknown.prior
-        if not unknown.is_fixed and abs(value - stated) > _WRONG_CONSTANT_SDS * sd:
+        is_far = not unknown.is_fixed and abs(value - stated) > _WRONG_CONSTANT_SDS * sd
+        if unknown is problem.rock[0] and analysis.is_restated:
+            stated = analysis.stated_permittivity
+            is_far = abs(value / stated - 1) > AGREES
+        if is_far:
             yield (
                 f"The rock's {unknown.name} fits as {value:.3g}, far from the stated {stated:.3g}. "
                 "Check it and the distance between the holes, then locate again."

@@ -12,6 +12,7 @@ from survey.methods.crosshole.estimator import analyses_of, fitted_sections
 from survey.methods.crosshole.method import METHOD
 from survey.table import Table
 from tests.support.crosshole_sites import SMALL_SITE as SITE
+from tests.support.crosshole_sites import random_site
 from tests.support.rough_rock import Void
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -82,6 +83,17 @@ def test_the_rocks_permittivity_is_refined():
     site = replace(SITE, offsets_m=(), fans_m=(16, 20, 24))
     section = METHOD.locate(*site.survey(ground=ground)).parameters["sections"][0]
     assert section["relative_permittivity"] == pytest.approx(12, abs=0.8)
+
+
+def test_a_permittivity_that_is_far_out_is_overruled_with_a_warning():
+    site = replace(random_site(1008), has_phase=False)
+    ground = {"relative_permittivity": 1.4 * site.rock.relative_permittivity}
+    ground["conductivity_s_m"] = site.rock.conductivity_s_m
+    result = METHOD.locate(*site.survey(ground=ground, fit={"max_tunnels": 1}))
+    # A search in the stated rock alone is sure of a place 2 m too high.
+    assert_found(*result.targets, (site.voids[0].along_m, 0, site.voids[0].z_m), (0.7, 0.5, 0.25))
+    stated = f"far from the stated {ground['relative_permittivity']:.3g}"
+    assert any(stated in warning for warning in result.warnings)
 
 
 def test_a_baseline_cancels_the_rock_and_the_antennas():
