@@ -32,10 +32,12 @@ def site(seed, *, layered=True, clarity=100.0, strength=1.0):
 def main(count: int = 40) -> int:
     seeds = range(count)
     magnitudes = ((without(t, "phase_deg"), *rest) for t, *rest in map(site, seeds[: count // 2]))
+    # Forty sites would fall below the required coverage by chance one time in a hundred.
+    weak = (site(seed, clarity=15) for seed in range(5 * count))
     met = [
         recovery("uniform rock", METHOD, (site(seed, layered=False) for seed in seeds)),
         recovery("unknown layers", METHOD, map(site, seeds)),
-        recovery("signal 15 times the noise", METHOD, (site(s, clarity=15) for s in seeds)),
+        recovery("signal 15 times the noise", METHOD, weak),
         recovery("magnitudes only", METHOD, magnitudes),
         false_alarms("noise alone", METHOD, (site(seed, strength=0)[:2] for seed in seeds[::2])),
         live_updates(METHOD, map(site, seeds[:5])),

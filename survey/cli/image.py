@@ -10,13 +10,13 @@ import typer
 from survey.cli.options import ConfigOption, ExcludeOption, JsonOption, SetOption, make_refit
 from survey.cli.output import print_json, print_text, say
 from survey.errors import InputError
+from survey.export.files import PICTURE_SUFFIXES
 from survey.units import Units, format_length
 
 if TYPE_CHECKING:
     from survey.imaging.album import Album
     from survey.imaging.image import Image
 
-_PICTURES = (".png", ".svg", ".pdf")
 _NEEDS = {
     None: "magnitude_db or travel_time_ns",
     "diffraction": "magnitude_db and phase_deg",
@@ -75,7 +75,7 @@ def command(
     from survey.result import plain
 
     if output:
-        check_output(output, [*GRID_FORMATS, *_PICTURES], [path, config])
+        check_output(output, [*GRID_FORMATS, *PICTURE_SUFFIXES], [path, config])
     table, settings = open_for_imaging(path, make_refit(config, None, changes, exclude))
     album = make_images(table, settings, Choices(kind, cell_m, noise_ns, noise_db))
     images = _chosen(album, section, path, kind)

@@ -12,9 +12,9 @@ from survey.catalog.entry import REQUIRED, Model, Parameter
 from survey.cli.options import JsonOption
 from survey.cli.output import print_json, print_text, say
 from survey.errors import InputError
+from survey.export.files import PICTURE_SUFFIXES
 from survey.units import to_metres
 
-_PICTURES = (".png", ".svg", ".pdf")
 _MOST_VALUES = 10_000
 _USAGE = (
     "Sweep one number by giving it as START:STOP:COUNT, START:STOP:COUNT:log or A,B,C. "
@@ -121,7 +121,7 @@ def _run(model: Model, texts: dict[str, str], as_json: bool, output: Path | None
 
     fixed, ranges = _read_options(model, texts)
     swept = next(iter(ranges), None)
-    if output and check_output(output, [*_PICTURES, ".csv"]) != ".csv" and not swept:
+    if output and check_output(output, [*PICTURE_SUFFIXES, ".csv"]) != ".csv" and not swept:
         raise InputError(f"{output}: a plot needs a sweep. Give one number as START:STOP:COUNT.")
     results = (
         sweep(model.name, swept, ranges[swept], fixed) if swept else [evaluate(model.name, **fixed)]
@@ -192,7 +192,7 @@ def _write(
     from survey.export.files import replacing
     from survey.export.spreadsheets import write_delimited
 
-    if swept and output.suffix.lower() in _PICTURES:
+    if swept and output.suffix.lower() in PICTURE_SUFFIXES:
         from survey.report.figures import save_plots
 
         save_plots(as_plots(results, swept, logarithmic), output)

@@ -40,14 +40,14 @@ def command(
     exclude: ExcludeOption = None,
 ) -> None:
     """Write the result as one page to print and hand over."""
-    from survey.export.files import check_output
-    from survey.report.figures import SUFFIXES, save_plots
+    from survey.export.files import PICTURE_SUFFIXES, check_output
+    from survey.report.figures import save_plots
     from survey.report.page import fit_and_plot, write_figures, write_report
 
-    suffix = check_output(output, (".html", ".htm", *SUFFIXES), [source, config, stations])
+    suffix = check_output(output, (".html", ".htm", *PICTURE_SUFFIXES), [source, config, stations])
     dataset = open_source(source, make_refit(config, stations, changes, exclude), result_id)
     result, plots = fit_and_plot(dataset, images=images)
-    if suffix in SUFFIXES:
+    if suffix in PICTURE_SUFFIXES:
         save_plots(plots, output, dataset.settings.units)
     else:
         write_report(dataset, result, plots, output)

@@ -13,6 +13,8 @@ from survey.store.header import is_database
 UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 """What XML cannot hold."""
 
+PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
+
 
 def printable(text: str) -> str:
     return UNPRINTABLE.sub("\N{REPLACEMENT CHARACTER}", text)

@@ -20,11 +20,9 @@ from matplotlib.transforms import Bbox
 
 from models.arrays import FloatArray
 from survey.errors import InputError
-from survey.export.files import check_output, printable, replacing
+from survey.export.files import PICTURE_SUFFIXES, check_output, printable, replacing
 from survey.plots import Axis, Plot, Raster, Role, Series
 from survey.units import Units
-
-SUFFIXES = (".png", ".svg", ".pdf")
 
 _WIDTH_IN, _NARROW_IN = 7.0, 4.3
 _MAP_PROPORTIONS = 1.45
@@ -61,7 +59,7 @@ _SETTINGS: Any = {
 
 def save_plots(plots: Sequence[Plot], path: Path, units: Units = "m") -> None:
     """Write the plots to one file: a page each in PDF, and one under another in PNG or SVG."""
-    suffix = check_output(path, SUFFIXES)
+    suffix = check_output(path, PICTURE_SUFFIXES)
     if not plots:
         raise InputError(f"{path} was not written: there is nothing to plot.")
     with replacing(path) as file:
