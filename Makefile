@@ -9,7 +9,7 @@ demo: $(VENV)/.has-all
 	$(BIN)/emsurvey demo
 
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest --numprocesses auto
+	$(BIN)/python -m pytest --numprocesses auto --dist worksteal
 
 lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/ruff check .

@@ -116,11 +116,14 @@ def _scatter(samples: Samples, drifts_hz: NDArray[np.float64]) -> NDArray[np.flo
 
 
 def _average(samples: Samples, output_filter: OutputFilter, drift_hz: float | None) -> Average:
+    rounds = samples.values_v.shape[1]
+    if rounds == 1:
+        times_s = samples.times_s[:, 0]
+        time_s = sum(times_s.tolist()) / len(times_s)
+        turns = np.exp(-2j * np.pi * drift_hz * (times_s - time_s)) if drift_hz else 1.0
+        return Average(samples.values_v[:, 0] * turns, None, 0, time_s, drift_hz)
     values_v = _derotated(samples, np.array([drift_hz or 0.0]))[0]
     means_v, time_s = values_v.mean(axis=1), float(samples.times_s.mean())
-    rounds = values_v.shape[1]
-    if rounds == 1:
-        return Average(means_v, None, 0, time_s, drift_hz)
     elapsed_s = samples.times_s[0] - samples.times_s[0].mean()
     correlation = output_filter.correlation(elapsed_s[:, None] - elapsed_s)
     # Residuals along and across each mean. What is left of a rotation is a trend across it.

@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import signal
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -17,6 +18,9 @@ from survey.result import Result
 from survey.rig import Step
 from survey.store.records import Revision
 from survey.store.store import Store
+
+# Quicker than anyone reads, and it spares a battery when readings stream in.
+_SHORTEST_INTERVAL_S = 0.2
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,8 @@ class LiveFit:
             waiting = self._wanted
             if not (waiting and waiting.is_full and waiting.revision == request.revision):
                 self._wanted = request
-            self._changed.notify()
+            if waiting is None:
+                self._changed.notify()
 
     def close(self) -> None:
         with self._changed:
@@ -84,12 +89,15 @@ class LiveFit:
                 request, self._wanted = self._wanted, None
             if self._closed or request is None:
                 return
+            due_s = time.monotonic() + _SHORTEST_INTERVAL_S
             outcome = self._fit(request)
             if self._closed:
                 return
             self.latest = outcome
             with suppress(OSError):  # The terminal may have gone; acquisition deals with that.
                 self._emit(outcome)
+            with self._changed:
+                self._changed.wait_for(lambda: self._closed, due_s - time.monotonic())
 
     def _fit(self, request: FitRequest) -> Estimate | FitFailed:
         try:

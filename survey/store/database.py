@@ -69,6 +69,8 @@ class Database:
         for pragma in ("synchronous = FULL", "fullfsync = ON", "foreign_keys = ON"):
             raw.execute(f"PRAGMA {pragma}")
         raw.execute("PRAGMA journal_mode = WAL")
+        # A short log is soon reused, and syncing a file that has not grown is quicker.
+        raw.execute("PRAGMA wal_autocheckpoint = 100")
         undo.callback(_fold_in_log, raw)
         self._attach(raw, undo)
         if found < versions.newest_format():
