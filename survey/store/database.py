@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 from sqlalchemy import Connection, StaticPool, create_engine, event
 from sqlalchemy.exc import DBAPIError
 
@@ -92,7 +92,7 @@ class Database:
             raise InputError(
                 f"Nothing can be written beside {self.path}: {error.strerror}. Use another folder."
             ) from error
-        undo.callback(lock.release)
+        undo.callback(_release, lock)
 
     def _format(self) -> int:
         if not self.path.exists() or (self.path.is_file() and self.path.stat().st_size == 0):
@@ -144,6 +144,13 @@ class Database:
                 f"{self.path} cannot be opened: {cause}. Check that it is a whole copy, with its "
                 "-wal file if it has one, in a folder that you may write to."
             ) from error
+
+
+def _release(lock: BaseFileLock) -> None:
+    """Leave no lock file behind. A waiter that holds the unlinked one notices, and tries again."""
+    with suppress(OSError):  # Windows removes it only on release.
+        Path(lock.lock_file).unlink()
+    lock.release()
 
 
 def _fold_in_log(raw: sqlite3.Connection) -> None:

@@ -43,7 +43,7 @@ def stations(path):
 
 
 def test_a_closed_survey_is_one_file_that_can_be_copied(path, tmp_path):
-    assert [each.name for each in tmp_path.iterdir() if each.suffix != ".lock"] == [path.name]
+    assert [each.name for each in tmp_path.iterdir()] == [path.name]
     assert stations(shutil.copy(path, tmp_path / "copy")) == ["S1"]
 
 

@@ -52,7 +52,6 @@ def make(method, path):
     survey, _ = run_survey(survey_file(method), path, on_event)
     assert survey.error is None, survey.error
     locate_input(path, Refit())
-    Path(f"{path}.lock").unlink(missing_ok=True)
 
 
 if __name__ == "__main__":
