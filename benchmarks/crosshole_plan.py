@@ -12,6 +12,7 @@ from survey.survey_file import example_survey_file
 from tests.support.crosshole_sites import Site
 from tests.support.rough_rock import Rock, Void
 
+# A root mean square of 64 errors is itself uncertain by 9%.
 AGREEMENT = 0.25
 
 
@@ -44,7 +45,8 @@ def compare(name, changes, seeds) -> bool:
     for seed in seeds:
         site = following(settings, seed, design.values["weakest_signal_v"])
         truth_m = site.voids[0].along_m, site.voids[0].z_m
-        targets = METHOD.locate(*site.survey(fit={"max_tunnels": 1})).targets
+        # The permittivity is stated well, so `locate`'s searches of other rock would only add time.
+        targets = METHOD.update(*site.survey(fit={"max_tunnels": 1}), None).targets
         errors_m += [np.subtract(target.position_m[::2], truth_m) for target in targets[:1]]
     predicted_m = np.array(list(design.values["expected_error_m"].values()))
     simulated_m = np.sqrt(np.mean(np.square(errors_m), axis=0))
@@ -60,7 +62,7 @@ def compare(name, changes, seeds) -> bool:
     return bool(np.all(np.abs(predicted_m / simulated_m - 1) <= AGREEMENT))
 
 
-def main(first: int = 0, count: int = 32) -> int:
+def main(first: int = 0, count: int = 64) -> int:
     seeds = range(first, first + count)
     other = {"antenna": "loop", "fit.use_phase": False, "design.unevenness": 0.02}
     agreed = [

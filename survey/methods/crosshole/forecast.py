@@ -1,17 +1,19 @@
 """What readings not yet made would tell, by the same noise model that will be fitted to them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from models.arrays import ComplexArray, FloatArray
 from survey.methods.crosshole.fit.noise import Disturbance, Levels
 from survey.methods.crosshole.fit.scatterer import Disc
-from survey.methods.crosshole.fit.solver import Fit, Problem, descend
+from survey.methods.crosshole.fit.solver import Fit, Problem, descend, slope
 from survey.methods.crosshole.fit.unknowns import Values
 from survey.methods.crosshole.plan import Traverse
 from survey.table import Table
+
+_PLACE = ("along_m", "z_m")
 
 
 def planned_table(traverses: Sequence[Traverse], *, has_phase: bool = True) -> Table:
@@ -49,8 +51,21 @@ class Forecast:
         return Fit(circles, values, (), np.empty((0, 0)), 0.0, ratio, calm, self.levels, sd, True)
 
     def sd_m(self, disc: Disc) -> FloatArray:
-        """Return the standard deviations of a fitted tunnel's along and z."""
-        problem, truth = self.problem, self.supposing(disc)
+        """Return the standard deviations that a fit would give its tunnel's along and z."""
+        fit = self._linearised(self.supposing(disc))[0]
+        return np.sqrt(np.diag(fit.covariance_of(*_PLACE)))
+
+    def pulls_m(self, disc: Disc) -> ComplexArray:
+        """Return P: changes c in total over direct move the fitted along and z by Re(P c)."""
+        fit, slopes = self._linearised(self.supposing(disc))
+        with_place = fit.covariance_of(*fit.free, *_PLACE)[:-2, -2:]
+        pulls_m = self.problem.noise(fit).weighted(slopes @ with_place).conj().T
+        frame = np.where(self.problem.readings.has_phase, 1, np.exp(-1j * np.angle(fit.ratio)))
+        return np.asarray(pulls_m * frame)
+
+    def _linearised(self, truth: Fit) -> tuple[Fit, ComplexArray]:
+        """Return the fit with its covariance, and the readings' slope with each free unknown."""
+        problem = self.problem
         free = [u for u in (*problem.rock, *truth.scatterer.unknowns) if not u.is_fixed]
 
         def change(values: Values) -> ComplexArray:
@@ -58,8 +73,10 @@ class Forecast:
             return self._difference(field, truth.ratio)
 
         covariance = descend(change, problem.noise(truth).products, free, truth.values, steps=1)[2]
-        variances_m2 = dict(zip((u.name for u in free), np.diag(covariance), strict=True))
-        return np.sqrt([variances_m2.get(name, 0.0) for name in ("along_m", "z_m")])
+        here = change(truth.values)
+        slopes = np.array([slope(change, truth.values, here, u) / u.scale for u in free])
+        fit = replace(truth, free=[u.name for u in free], covariance=covariance)
+        return fit, slopes.reshape(len(free), len(here)).T
 
     def contrast(self, first: Sequence[Disc], second: Sequence[Disc]) -> float:
         """Return the lead in log evidence to expect for the first tunnels, if they are there."""

@@ -21,12 +21,15 @@ from survey.methods.crosshole.fit.scatterer import Disc
 from survey.methods.crosshole.fit.sensitivity import strengths
 from survey.methods.crosshole.fit.solver import Problem
 from survey.methods.crosshole.forecast import Forecast, planned_table
+from survey.methods.crosshole.scatter import scatter_m
 from survey.methods.crosshole.settings import CrossholeSettings
 
 _MOST_READINGS = 1500
 # What first-order theory leaves unexplained: a floor, and a multiple of the ripple squared.
 _LEAST_MISFIT = 0.01
 _SECOND_ORDER = 0.7
+# At this ripple, second-order errors of depth equal first-order ones. Set on simulated sites.
+_SECOND_ORDER_DEPTH_NP = 0.36
 # The fit never believes that a band of the rock's spectrum is quite empty.
 _LEAST_VARIANCE = 0.1
 # What a tunnel earns, as a multiple of the cautious margin, and the spread of its logarithm.
@@ -173,8 +176,21 @@ class Outlook:
             sd_m = self.forecast.sd_m(Disc(along_m, z_m, self.settings.design.radius_m))
         except ModelError:
             return np.full(2, np.nan)
-        bending_m = bending_sd_m(self.ripple_np, self.settings.design.radius_m)
-        return np.asarray(np.hypot(roughness_factor(self.ripple_np) * sd_m, bending_m))
+        sd_m, scale = sd_m * roughness_factor(self.ripple_np), self._scatter_over_sd
+        if scale is None:
+            bending_m = bending_sd_m(self.ripple_np, self.settings.design.radius_m)
+            return np.asarray(np.hypot(sd_m, bending_m))
+        return np.asarray(sd_m * scale * [1, np.hypot(1, self.ripple_np / _SECOND_ORDER_DEPTH_NP)])
+
+    @cached_property
+    def _scatter_over_sd(self) -> FloatArray | None:
+        """Too slow to find at every place, so the ratio in the section's middle serves for all."""
+        disc = Disc._make([*self.middle_m.tolist(), self.settings.design.radius_m])
+        try:
+            real_m, sd_m = scatter_m(self.forecast, disc), self.forecast.sd_m(disc)
+        except ModelError:
+            return None
+        return None if real_m is None else real_m / np.maximum(sd_m, 1e-12)
 
     @cached_property
     def middle_m(self) -> FloatArray:

@@ -164,6 +164,17 @@ class Noise:
             total += np.sum(rows**2, axis=0) - np.sum(factor.explained(rows) ** 2, axis=0)
         return total
 
+    def weighted(self, misfits: ComplexArray) -> ComplexArray:
+        """Return C^-1 X, with the two quadratures as real and imaginary parts."""
+        result = np.zeros(misfits.shape, complex)
+        for factor, rows in self._split(misfits):
+            own = factor.basis.own
+            weights = lapack.dpotrs(factor.cholesky, factor.design.T @ rows, lower=1)[0]
+            real, imaginary = np.split(rows - factor.design @ weights, [len(own)])
+            result[own] = real
+            result[own[factor.has_phase]] += 1j * imaginary
+        return np.asarray(result / self.levels.noise_sd[:, None])
+
     def log_volume(self) -> float:
         """Return half the logarithm of the covariance's determinant."""
         white = np.log(self.levels.noise_sd) @ (1.0 + self.readings.has_phase)

@@ -230,7 +230,7 @@ def descend(
     left_over = misfits(values)
     for _ in range(steps):
         at = np.array([values[name] for name in names])
-        slopes = [_slope(misfits, values, left_over, u) for u in free]
+        slopes = [slope(misfits, values, left_over, u) for u in free]
         moments = products(np.column_stack([left_over, *slopes]))
         cost = moments[0, 0] + prior_cost(free, values)
         curvature = moments[1:, 1:] + np.diag((scale / sd) ** 2 + 1e-4)
@@ -256,7 +256,7 @@ def descend(
     return values, left_over, np.linalg.inv(curvature) * np.outer(scale, scale)
 
 
-def _slope(misfits: Misfit, values: Values, here: ComplexArray, unknown: Unknown) -> ComplexArray:
+def slope(misfits: Misfit, values: Values, here: ComplexArray, unknown: Unknown) -> ComplexArray:
     """Return the misfit's change for each `scale` of an unknown, stepping to a side that exists."""
     for step in (_DIFFERENCE, -_DIFFERENCE):
         value = values[unknown.name] + step * unknown.scale
