@@ -37,6 +37,8 @@ class Analysis:
     """The phases fitted no tunnel, and the magnitudes alone did."""
     stated_permittivity: float
     """The survey file's. The problem has another if that fitted better."""
+    empty_permittivities: Sequence[float]
+    """Those in which uneven rock alone explains the readings about as well."""
     shape_findings: Sequence[str] = ()
 
     @property
@@ -93,7 +95,10 @@ def _conclude(
     limits = sensitivity(problem, verdict.empty) if clears_ground else None
     ruler = back_project(problem.readings)
     found = verdict.fit, crossings, rivals, limits, ruler
-    return Analysis(problem, verdict, *found, drops_phase, stated.ground.relative_permittivity)
+    empty = [v.problem.settings.ground.relative_permittivity for v in others if not v.detected]
+    return Analysis(
+        problem, verdict, *found, drops_phase, stated.ground.relative_permittivity, empty
+    )
 
 
 def carry_forward(earlier: Analysis, readings: Readings) -> Analysis | None:

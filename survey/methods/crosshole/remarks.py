@@ -129,6 +129,11 @@ def _coverage_warnings(analysis: Analysis, crossing: Crossing) -> Iterator[str]:
 
 def _constant_warnings(analysis: Analysis, fit: Fit) -> Iterator[str]:
     problem = analysis.problem
+    for permittivity in analysis.empty_permittivities[:1]:
+        yield (
+            f"If the rock's relative_permittivity is near {permittivity:.3g}, and not the stated "
+            f"{analysis.stated_permittivity:.3g}, there may be no tunnel. Check it before drilling."
+        )
     for unknown in problem.rock[:2]:
         value, (stated, sd) = fit.values[unknown.name], unknown.prior
         is_far = not unknown.is_fixed and abs(value - stated) > _WRONG_CONSTANT_SDS * sd

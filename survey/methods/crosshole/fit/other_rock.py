@@ -18,29 +18,40 @@ _FACTORS = (2 / 3, 3 / 2)
 # The log odds that the crew's figure is the nearest of the three.
 _TRUST = 4.0
 # Gains as multiples of that needed: under the first there is nothing to explain; over the second,
-# a fit that agrees with the stated permittivity to within `AGREES` has confirmed it.
+# a fit with phase that agrees with the stated permittivity to within `AGREES` has confirmed it.
 _NOTHING = 0.5
 _BEYOND_DOUBT = 5.0
 AGREES = 0.15
 
 
 def opinions(verdict: Verdict) -> list[Verdict]:
-    """Return the likeliest verdict in any rock, then the detections that it cannot rule out."""
+    """Return the likeliest verdict in any rock, then the others that it cannot rule out."""
     if not _is_open(verdict):
         return [verdict]
+    others = [
+        replace(examine(_restated(verdict.problem, factor)), caution=verdict.caution)
+        for factor in _FACTORS
+    ]
     scored = [(_evidence(verdict) + _TRUST, verdict)]
-    for factor in _FACTORS:
-        other = replace(examine(_restated(verdict.problem, factor)), caution=verdict.caution)
-        # More searches give uneven rock more chances to pass for a tunnel.
-        if other.gain > (1 if verdict.detected else SURE) * other.needed:
-            scored.append((_evidence(other), other))
+    scored += [(_evidence(other), other) for other in others if _is_credible(other, verdict)]
     (lead, best), *rest = sorted(scored, key=lambda pair: -pair[0])
-    return [best, *(v for score, v in rest if v.detected and lead - score < doubt(best.gain))]
+    rivals = [v for score, v in rest if v.detected and lead - score < doubt(best.gain)]
+    empties = [v for v in others if not v.detected and v.empty.log_evidence > lead - best.needed]
+    return [best, *rivals, *empties]
+
+
+def _is_credible(other: Verdict, stated: Verdict) -> bool:
+    """The wrong rock fits badly with no tunnel too, which flatters any tunnel put in it."""
+    if stated.detected or not other.detected:
+        return other.detected
+    gain = min(other.gain, other.fit.log_evidence - stated.empty.log_evidence)
+    return gain > SURE * other.needed
 
 
 def _evidence(verdict: Verdict) -> float:
-    """A second tunnel is charged what it had to earn."""
-    return verdict.fit.log_evidence - verdict.needed * max(len(verdict.fit.discs) - 1, 0)
+    """That of the best tunnel. A second one is charged what it had to earn."""
+    fit = verdict.best or verdict.empty
+    return fit.log_evidence - verdict.needed * max(len(fit.discs) - 1, 0)
 
 
 def _is_open(verdict: Verdict) -> bool:
@@ -48,7 +59,10 @@ def _is_open(verdict: Verdict) -> bool:
     known = settings.fit.relative_permittivity
     if known is not None and known.value is not None:
         return False
-    if verdict.gain < _BEYOND_DOUBT * verdict.needed:
+    if (
+        verdict.gain < _BEYOND_DOUBT * verdict.needed
+        or not verdict.problem.readings.has_phase.any()
+    ):
         return verdict.gain > _NOTHING * verdict.needed
     fitted = verdict.fit.values["relative_permittivity"]
     return abs(fitted / settings.ground.relative_permittivity - 1) > AGREES
