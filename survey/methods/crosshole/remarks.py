@@ -138,6 +138,12 @@ def _constant_warnings(analysis: Analysis, fit: Fit) -> Iterator[str]:
         value, (stated, sd) = fit.values[unknown.name], unknown.prior
         is_far = not unknown.is_fixed and abs(value - stated) > _WRONG_CONSTANT_SDS * sd
         if unknown is problem.rock[0] and analysis.is_restated:
+            if is_far:
+                yield (
+                    "The fit agrees with none of the permittivities tried, so there may be no "
+                    "tunnel. Measure the rock's permittivity before drilling."
+                )
+                continue
             stated = analysis.stated_permittivity
             is_far = abs(value / stated - 1) > AGREES
         if is_far:
