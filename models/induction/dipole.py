@@ -90,15 +90,17 @@ class _Link:
     def gradient(self, kernels: Kernels) -> ComplexArray:
         """The tensor's derivatives at the surface point: symmetric and without trace."""
         (t, s), k, x, y = kernels, self.k, self.x, self.y
-        p, n, q = self.transform(1, np.array([k * t, k * s, k * k * t]))
-        p2, n2, w2 = self.transform(2, np.array([k * t, k * s, s]))
+        kt, ks, x2, y2, minus_xy = k * t, k * s, x * x, y * y, -x * y
+        p, n, q = self.transform(1, np.array([kt, ks, k * kt]))
+        p2, n2, w2 = self.transform(2, np.array([kt, ks, s]))
         w3 = self.transform(3, s)
-        xxy, xyy = y * (w2 - x * x * w3), x * (w2 - y * y * w3)
-        xx = np.array([x * (3 * w2 - x * x * w3), xxy, p - x * x * p2])
-        yy = np.array([xyy, y * (3 * w2 - y * y * w3), p - y * y * p2])
-        xy = np.array([xxy, xyy, -x * y * p2])
-        xz = np.array([n - x * x * n2, -x * y * n2, -x * q])
-        yz = np.array([xz[1], n - y * y * n2, -y * q])
+        across_x, across_y, twice_w2 = w2 - x2 * w3, w2 - y2 * w3, w2 + w2
+        xxy, xyy, xyz = y * across_x, x * across_y, minus_xy * n2
+        xx = np.array([x * (twice_w2 + across_x), xxy, p - x2 * p2])
+        yy = np.array([xyy, y * (twice_w2 + across_y), p - y2 * p2])
+        xy = np.array([xxy, xyy, minus_xy * p2])
+        xz = np.array([n - x2 * n2, xyz, -x * q])
+        yz = np.array([xyz, n - y2 * n2, -y * q])
         return (
             np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, -xx - yy]]).transpose(0, 3, 1, 2).copy()
         )
@@ -130,9 +132,12 @@ def uplink_coupling(
     layers = link.response.by_log_conductivity(link.depth_m)
     disc, widening = _disc(link.k, radius_m)
     stacks = [
-        np.array([plain * disc, by_depth * disc, *(by_layer * disc), plain * widening])
+        np.concatenate([plain[None], by_depth[None], by_layer, plain[None] * widening])
         for plain, by_depth, by_layer in zip(link.kernels, deeper, layers, strict=True)
     ]
+    if radius_m:
+        for stack in stacks:
+            stack[:-1] *= disc
     tensors = link.tensor(Kernels(*stacks))
     gradient = link.gradient(Kernels(*(stack[0] for stack in stacks)))
     return Coupling(

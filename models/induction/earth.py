@@ -47,6 +47,10 @@ class LayeredEarth:
 
     def propagation_squared(self, frequency_hz: ArrayLike) -> ComplexArray:
         """Return g^2 = i w mu0 sigma in 1/m^2, with the layers along a new first axis."""
+        if isinstance(frequency_hz, float | complex):
+            return np.array(
+                [2j * math.pi * MU_0 * frequency_hz * s for s in self.conductivities_s_m]
+            )
         products = np.multiply.outer(self.conductivities_s_m, frequency_hz)
         return np.asarray(2j * math.pi * MU_0 * products)
 
@@ -83,10 +87,16 @@ class EarthResponse:
         g2 = earth.propagation_squared(frequency_hz)
         self._earth, self._spectrum_shape = earth, (*g2.shape[1:], len(wavenumbers_per_m))
         # Inside, frequency and wavenumber share one axis.
-        self._k = np.concatenate([wavenumbers_per_m] * g2[0].size)
+        self._k = k = np.tile(wavenumbers_per_m, g2[0].size) if g2.ndim > 1 else wavenumbers_per_m
         self._g2 = g2.reshape(len(g2), -1).repeat(len(wavenumbers_per_m), axis=1)
-        self._u = u = np.sqrt(self._k**2 + self._g2)
-        tops_m = (0.0, *earth.interface_depths_m)
+        self._u = self._y = u = np.sqrt(k * k + self._g2)
+        if len(u) == 1:
+            self._amplitude: ComplexArray = (k + k) / (k + u)
+        else:
+            self._stack_layers()
+
+    def _stack_layers(self) -> None:
+        u, tops_m = self._u, (0.0, *self._earth.interface_depths_m)
         self._tops_m = np.array(tops_m)
         self._thickness_m = np.array([b - a for a, b in pairwise(tops_m)] + [0.0])
         # Per layer: the reflection at its bottom, the same seen from its top, and its admittance.

@@ -15,7 +15,7 @@ from models.arrays import ComplexArray, FloatArray
 from models.errors import GeometryError
 from models.induction.quadrature import wavenumber_rule
 
-_FEW_POINTS = 64  # For fewer, one call of cos beats several of arithmetic.
+_FEW_POINTS = 160  # For fewer, one running product beats several calls of arithmetic.
 _E_FOLDS = 27.0  # Wanted of the interpolation, with room for the poles that slow it at first.
 _SAMPLE_COUNT, _KNEE, _LAST_SAMPLE = 64, 0.08, 30.0
 
@@ -37,8 +37,9 @@ def _chebyshev_fit(count: int) -> tuple[FloatArray, FloatArray]:
 def _chebyshev_terms(x: FloatArray, count: int) -> FloatArray:
     """T_0(x) ... T_(count-1)(x) along a new first axis, doubling the number known at each step."""
     if x.size < _FEW_POINTS:
-        angles: FloatArray = np.multiply.outer(np.arange(float(count)), np.arccos(x.clip(-1, 1)))
-        return np.cos(angles)
+        turns = np.empty((count, *x.shape), complex)
+        turns[0], turns[1:] = 1.0, x + 1j * np.sqrt(np.abs((1 - x) * (1 + x)))
+        return np.multiply.accumulate(turns, out=turns).real.copy()
     terms = np.empty((max(count, 2), *x.shape))
     terms[0], terms[1], top = 1.0, x, 1
     while top < count - 1:
@@ -55,6 +56,7 @@ def _rule(reach: float) -> tuple[FloatArray, FloatArray]:
     return wavenumber_rule(1.0, reach)
 
 
+@lru_cache(maxsize=16)
 def _offset_terms(reach: float) -> int:
     return _term_count(math.asinh(reach)) // 2 + 2  # The transforms are even in the offset.
 
@@ -150,7 +152,7 @@ class HankelTransform:
         self.wavenumbers_per_m: FloatArray = wavenumbers / unit_m
 
         self._shape = offsets_m.shape
-        offsets = np.atleast_2d(offsets_m) / unit_m
+        offsets = offsets_m.reshape(-1, self._shape[-1]) / unit_m
         stretched = np.arcsinh(offsets)
         self._nearness = 1 / np.cosh(stretched)
         self._falls: dict[float, ComplexArray] = {}
@@ -176,15 +178,15 @@ class HankelTransform:
     def _apply(self, table: FloatArray, order: float, kernels: ComplexArray) -> ComplexArray:
         rows, _, terms = self._basis.shape
         count = kernels.shape[-1]
+        if order not in self._falls:
+            fall = self._nearness * self._nearness * self._unit_m ** (-2 * order - 1)
+            self._falls[order] = (fall * self._nearness**order if order else fall).astype(complex)
         lifted = np.multiply(
             self._lift, kernels.reshape(-1, rows, 1, count).T, order="C", dtype=complex
         )
         # Viewing complex numbers as pairs of reals halves the arithmetic.
         coefficients = table @ lifted.reshape(count, -1).view(float)
         values = self._basis @ coefficients.reshape(terms, rows, -1).swapaxes(0, 1)
-        if order not in self._falls:
-            fall = self._nearness ** (order + 2) * self._unit_m ** (-2 * order - 1)
-            self._falls[order] = fall.astype(complex)
         values = np.multiply(values.view(complex).transpose(2, 0, 1), self._falls[order], order="C")
         return np.asarray(values.reshape(kernels.shape[: -len(self._shape)] + self._shape))
 

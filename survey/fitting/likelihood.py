@@ -14,6 +14,7 @@ from models.arrays import ComplexArray, FloatArray
 from survey.fitting.model import Prediction
 from survey.fitting.problem import Problem, Weights
 
+_BOTH_QUADRATURES = np.ones(2)  # A product with it is quicker than a sum over so short an axis.
 _HEDGE_PRICE = 4.0
 _DOUBT_SIGMAS = 3.35  # One good station in 2500 misfits by more.
 
@@ -35,6 +36,8 @@ def _dot(first: ComplexArray, second: ComplexArray) -> FloatArray:
 
 def _as_real(columns: ComplexArray) -> FloatArray:
     """(rows, n) complex to (rows, 2, n) real."""
+    if columns.ndim == 1:
+        return np.ascontiguousarray(columns, complex).view(float).reshape(-1, 2)
     pairs = np.empty((len(columns), 2, *columns.shape[1:]))
     pairs[:, 0], pairs[:, 1] = columns.real, columns.imag
     return pairs
@@ -53,7 +56,9 @@ class Misfit:
         self._raw: FloatArray = self._columns[..., : len(values) + 1]
         self._absorb_station_errors()
         stations = problem.readings.stations
-        self.station_misfits = stations.sum((self._raw[..., 0] * self.residuals).sum(axis=1))
+        self.station_misfits = stations.sum(
+            (self._raw[..., 0] * self.residuals) @ _BOTH_QUADRATURES
+        )
         losses, self.trust = robust_loss(self.station_misfits, stations.sum(self.row_freedom))
         self._station_costs = losses + stations.sum(self._phase_costs)
         self._prior_pull = weights.prior_precision * (problem.prior_values - values)
@@ -63,7 +68,7 @@ class Misfit:
     def _align_phases(self) -> None:
         readings, groups = self.problem.readings, self.problem.phase_groups
         is_local, group = self.problem.phase_is_local, groups.index
-        inverse_sd = self.weights.variances**-0.5
+        inverse_sd = 1 / np.sqrt(self.weights.variances)
         data, model = readings.values * inverse_sd, self.prediction.values * inverse_sd
         overlap = groups.sum(data * model.conj())
         self.turn = np.exp(-1j * np.angle(overlap) * is_local)[group]
@@ -90,7 +95,10 @@ class Misfit:
         self._columns = columns = _as_real(np.hstack(parts) * inverse_sd[:, None])
         # What a change of the unknown phase could do tells nothing, so it is taken out.
         along = _as_real(1j * model * np.sqrt(is_local / group_power)[group])[:, :, None]
-        columns -= along * groups.sum((along * columns).sum(axis=1))[group, None]
+        columns -= (
+            along
+            * groups.sum(along[:, 0] * columns[:, 0] + along[:, 1] * columns[:, 1])[group, None]
+        )
 
     def _absorb_station_errors(self) -> None:
         """Let each station move and turn, at the price that its standard deviations set."""
@@ -120,7 +128,7 @@ class Misfit:
     def descent(self) -> FloatArray:
         """Minus half the gradient of the cost."""
         pull = self.row_trust[:, None] * self.residuals + self._rice_pull
-        return np.asarray(np.einsum("rq,rqp->p", pull, self._raw[..., 1:]) + self._prior_pull)
+        return np.asarray((pull.ravel() @ self._raw.reshape(pull.size, -1))[1:] + self._prior_pull)
 
     @cached_property
     def _informative(self) -> tuple[FloatArray, FloatArray]:
