@@ -91,7 +91,7 @@ class EarthResponse:
         self._g2 = g2.reshape(len(g2), -1).repeat(len(wavenumbers_per_m), axis=1)
         self._u = self._y = u = np.sqrt(k * k + self._g2)
         if len(u) == 1:
-            self._amplitude: ComplexArray = (k + k) / (k + u)
+            self._amplitude = np.asarray((k + k) / (k + u), complex)
         else:
             self._stack_layers()
 
