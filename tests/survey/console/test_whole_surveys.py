@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 
+from survey.acquisition.events import Saved
 from survey.acquisition.live_fit import estimate
 from survey.dataset import open_dataset
 from tests.support.console import console, quick_beacon, quick_crosshole
@@ -12,6 +13,18 @@ def assert_points_at_the_truth(operator, within_m):
     [target] = operator.app.desk.state.estimate.result.targets
     [truth_m] = operator.survey.bench.site.truth.positions_m
     assert math.dist(target.position_m, truth_m) < within_m
+
+
+def unplug_after(survey, step_name, instrument):
+    """From acquisition's own thread, since winches could finish before the screen is read."""
+    hear = survey.listener
+
+    def listen(event):
+        hear(event)
+        if isinstance(event, Saved) and event.step.name == step_name:
+            survey.bench.servers[instrument].unplug()
+
+    survey.listener = listen
 
 
 async def test_a_beacon_survey_with_an_unplugged_lock_in_and_a_resume(tmp_path):
@@ -72,9 +85,8 @@ async def test_a_crosshole_survey_with_an_unplugged_winch_and_a_resume(tmp_path)
     database = tmp_path / "survey.sqlite"
     async with console(file, database) as operator:
         await operator.sees("READY", "0/50", "tx hole A depth 21")
+        unplug_after(operator.survey, "V1-3", "rx_winch")
         await operator.pilot.press("m")
-        await operator.until(lambda: operator.app.desk.ledger.done >= 3)
-        operator.survey.bench.servers["rx_winch"].unplug()
         await operator.sees("NOT SAFE", "FAULT")
         operator.survey.bench.servers["rx_winch"].replug()
         await operator.press("f2")
