@@ -32,6 +32,11 @@ class SafeState:
     message: str
     """What is known and, if not confirmed, what the operator must do by hand."""
 
+    @property
+    def notice(self) -> str:
+        """The message as every front end shows it."""
+        return self.message if self.confirmed else f"NOT SAFE: {self.message}"
+
 
 @runtime_checkable
 class Hazard(Instrument, Protocol):

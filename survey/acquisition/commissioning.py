@@ -46,4 +46,4 @@ def borrowed_rig(file: SurveyFile, tell: Callable[[str], None]) -> Iterator[tupl
         finally:
             is_leaving = True
             for state in bench.make_safe().values():
-                tell(state.message if state.confirmed else f"NOT SAFE: {state.message}")
+                tell(state.notice)

@@ -90,7 +90,7 @@ class _Printer:
             case events.Safety(states):
                 for name, state in states.items():
                     if self._safety.get(name) != state.message:
-                        say(state.message if state.confirmed else f"NOT SAFE: {state.message}")
+                        say(state.notice)
                     self._safety[name] = state.message
             case events.Status("measuring"):
                 self._safety.clear()

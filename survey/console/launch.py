@@ -62,7 +62,7 @@ def run_console(file: SurveyFile, database: Path, options: RunOptions) -> LiveSu
 def _tell_safety(desk: Desk, *, only_dangers: bool = False) -> None:
     for state in desk.last_safety.values():
         if not state.confirmed:
-            say(f"NOT SAFE: {state.message}")
+            say(state.notice)
         elif not only_dangers:
             say(state.message)
 

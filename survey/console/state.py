@@ -126,7 +126,7 @@ class State:
     def _change_safety(self, states: Mapping[str, SafeState]) -> None:
         for name, state in states.items():
             if state != self.safety.get(name):
-                text = state.message if state.confirmed else f"NOT SAFE: {state.message}"
+                text = state.notice
                 self.log.append(LogEntry(text, "" if state.confirmed else "bad"))
         self.safety, self.is_switched_on = states, False
 
