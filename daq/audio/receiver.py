@@ -135,6 +135,8 @@ class SoundReceiver(Driver[SoundOptions]):
                 listener.add(samples * self.options.full_scale_v)
                 if clock.duration_s >= longest_s - 1 / rate_hz:
                     break
+                if clock.duration_s >= shortest_s - 0.01 and request.is_cut_short():
+                    break
                 if due_s and clock.duration_s >= due_s[0] - 0.01:
                     due_s = [time_s for time_s in due_s if time_s > clock.duration_s + 0.01]
                     heard = listener.look(early_looks, is_last=False)

@@ -44,6 +44,10 @@ class Controls:
         """Search from here. Heard only while the session waits for the crew."""
         self._set(_word="search")
 
+    def cut_short(self) -> None:
+        """End the long listen that is under way, keeping what it has heard."""
+        self._set(_word="cut")
+
     def look_for_work(self) -> None:
         """Have a session whose plan is complete ask for more."""
         self._set(_word="more")
@@ -77,6 +81,10 @@ class Controls:
         with self._changed:
             word, self._word = self._word, None
         return word
+
+    def take_cut(self) -> bool:
+        with self._changed:
+            return self._word == "cut" and bool(self.take_word())
 
     def take_arrival(self) -> str:
         with self._changed:

@@ -85,6 +85,7 @@ class Session:
             stored=lambda: self._logbook.dataset().raw,
             recordings=self._logbook.store.path.with_suffix(".recordings"),
             place_without_fix=self._crew.place_without_fix,
+            is_cut_short=self._controls.take_cut,
         )
         return file.method.rig(file.settings, tools), loan
 

@@ -27,7 +27,10 @@ class Commands:
     def measure(self) -> Entry | None:
         scene = self._scene
         self._need_acquisition()
-        if self._is_held:
+        if scene.listened_s:
+            self._controls.cut_short()
+            self._tell("Ending the listen. What has been heard is kept.")
+        elif self._is_held:
             self._controls.measure()
         elif scene.state.question or scene.state.unplaced:
             raise InputError("Answer the question first, with y or n.")

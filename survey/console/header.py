@@ -186,18 +186,17 @@ def _sending(scene: Scene, step: Step) -> Text:
 
 
 def _listening(scene: Scene) -> Text | None:
-    meters = scene.state.meters
-    is_current = scene.state.metered_s > scene.state.status_s
-    if not (meters and meters.listened_s and is_current):
+    meters, listened_s = scene.state.meters, scene.listened_s
+    if not (meters and listened_s):
         return None
     ratio = max((level.signal_to_noise or 0.0 for level in meters.levels), default=0.0)
-    longest_s = max(setting(scene.settings, "receiver.listen_s") or 0.0, meters.listened_s)
-    listened = f" Listened {meters.listened_s:.0f} s of at most {longest_s:.0f} s: S/N {ratio:.1f}"
-    return line(bar(meters.listened_s / longest_s, 10), listened)
+    longest_s = max(setting(scene.settings, "receiver.listen_s") or 0.0, listened_s)
+    listened = f" Listened {listened_s:.0f} s of {longest_s:.0f} s: S/N {ratio:.1f}. "
+    return line(bar(listened_s / longest_s, 10), listened, ("m", "key"), " ends it now.")
 
 
 def _wait(scene: Scene) -> Text | None:
-    if scene.phase in ("measuring", "searching") and (listening := _listening(scene)):
+    if listening := _listening(scene):
         return listening
     wait, left_s = scene.state.wait, scene.state.wait_ends_s - time.monotonic()
     if wait is None or left_s < -_BRIEF_S or scene.phase in ("stopped", "waiting", "roaming"):

@@ -38,7 +38,9 @@ def _working(
 
 
 KEYS = (
-    _working("m", "measure", "measure", "Measure the station; or connect, or carry on"),
+    _working(
+        "m", "measure", "measure", "Measure the station; connect; carry on; end a long listen"
+    ),
     _working("h", "here", "here", "Measure where you stand, off the plan", "walking"),
     _working("r", "repeat", "repeat", "Measure the last or the selected station again"),
     _working("k", "skip", "skip", "Skip the next or the selected station"),

@@ -90,6 +90,13 @@ class Scene:
         return "stopped" if self.survey.controls.stopped and phase != "fault" else phase
 
     @property
+    def listened_s(self) -> float | None:
+        """How far a long listen has got, while one is under way."""
+        state = self.state
+        is_current = state.metered_s > state.status_s and self.phase in ("measuring", "searching")
+        return state.meters.listened_s if state.meters and is_current else None
+
+    @property
     def is_stale(self) -> bool:
         estimate = self.state.estimate
         return estimate is not None and estimate.revision != self.survey.logbook.revision

@@ -97,6 +97,7 @@ class WidebandTuner(Tuner):
             longest_s=wanted.listen_s,
             enough_signal_to_noise=wanted.enough_signal_to_noise,
             progress=progress if wanted.listen_s else None,
+            is_cut_short=self._field.is_cut_short,
         )
 
     def _listen(self, request: ListeningRequest) -> Listening:

@@ -10,9 +10,9 @@ from pyproj import Transformer
 
 from daq.roles import Fix
 from survey.acquisition.events import Estimated
+from survey.acquisition.kits import example
 from survey.core.plots import Axis, Plot, Series
 from survey.core.result import Result
-from survey.core.rig import Level, Meters
 from survey.data.dataset import open_dataset
 from survey.data.store.records import Revision
 from tests.support import fitters
@@ -167,9 +167,26 @@ async def test_anomalies_and_fitted_lines_are_drawn_and_the_headline_comes_first
         assert "No beacon" not in operator.text()
 
 
-async def test_long_listening_shows_how_far_it_has_got(database):
-    slow = {"simulation.speed": 1, "acquisition.time_constant_s": 100.0, "receiver.listen_s": 120}
+async def test_a_long_listen_shows_its_progress_and_is_ended_with_its_reading_kept(database):
+    slow = {"simulation.speed": 4, "receiver.listen_s": 600, "search": None, "guidance": None}
+    places = [{"name": name, "position_m": [586240.0, 4396768.0, 350.0]} for name in "AB"]
+    file = example("rescue").changed(slow | {"plan.stations": places})
+    async with console(file, database) as operator:
+        await operator.press("m")
+        for name, least_s in (("A", 1), ("B", 8)):
+            await operator.sees(f"GO TO {name}:")
+            await operator.press("m")
+            await operator.until(lambda s=least_s: (operator.app.scene.listened_s or 0) >= s)
+            await operator.sees("s of 600 s: S/N", "m ends it now")
+            await operator.press("m")
+        await operator.sees("COMPLETE")
+    table = open_dataset(database).raw
+    first_s, second_s = table.numbers("listened_s")[[0, -1]]
+    assert 4 <= first_s < 300 and 8 <= second_s < 300  # Never less than a usual recording.
+    assert set(table.text("detection")[table.numbers("tuned_hz") == 630]) == {"detected"}
+
+
+async def test_a_long_settling_time_is_counted_down(database):
+    slow = {"simulation.speed": 1, "acquisition.time_constant_s": 100.0}
     async with console(quick_beacon().changed(slow), database, automatic=True) as operator:
         await operator.sees("MEASURING S01", "s left of")
-        operator.survey.listener(Meters([Level("z", 1e-6, "A/m", 0.0, 4.2)], listened_s=30.0))
-        await operator.sees("Listened 30 s of at most 120 s: S/N 4.2")
