@@ -30,34 +30,77 @@ class Notch:
         return np.maximum(np.maximum(self.low_hz - offset_hz, offset_hz - self.high_hz), 0)
 
 
+class _Tapered:
+    """All that depends on the taper, and not on the notches."""
+
+    def __init__(self, baseband: Baseband, *, is_long: bool) -> None:
+        self._baseband, self.is_long = baseband, is_long
+        rate_hz, count = baseband.channel.rate_hz, len(baseband.taper)
+        size = fft.next_fast_len(count)
+        self.duration_s = size / rate_hz
+        self.time_s: Floats = (np.arange(size) - size // 2) / rate_hz
+        """From the middle of the recording."""
+        self.offsets_hz: Floats = fft.fftfreq(size, 1 / rate_hz)
+        more_taper = np.ones(count)
+        if is_long:
+            ramp_s = min(_LONG_RAMP_SHARE * self.duration_s, _LONGEST_RAMP_S)
+            more_taper = ramps(np.arange(count) / rate_hz, count / rate_hz, ramp_s)
+        self.taper: Floats = np.pad(baseband.taper * more_taper, (0, size - count))
+        self.spectrum_v: Phasors = fft.fft(baseband.values_v * more_taper, size, norm="forward")
+
+    @cached_property
+    def neighbour_shapes(self) -> Phasors:
+        """Their spectra. Ten minutes make each a megabyte, so they are made a row at a time."""
+        time_s, channel = self.time_s - self.time_s[0], self._baseband.channel
+        shapes = np.vstack(
+            [
+                neighbour.waveforms(channel.frequency_hz, channel.rate_hz, time_s)
+                for neighbour in self._baseband.neighbours
+            ]
+        )
+        for shape in shapes:
+            shape[:] = fft.fft(shape * self.taper)
+            shape /= np.linalg.norm(shape)
+        return shapes
+
+    @cached_property
+    def skirt(self) -> Floats:
+        """The envelope of a line's power against its distance, in half bins."""
+        power = np.abs(fft.rfft(self.taper, 2 * len(self.taper))) ** 2
+        return np.asarray(np.maximum.accumulate(power[::-1])[::-1] / power[0])
+
+
 class Band:
     """A template that goes through `spectrum` suffers just what the recording did.
 
     So the taper, the notches and the removal of neighbours bias no amplitude that is fitted.
     """
 
-    def __init__(self, baseband: Baseband, notches: Sequence[Notch] = ()) -> None:
+    def __init__(
+        self, baseband: Baseband, notches: Sequence[Notch] = (), like: "Band | None" = None
+    ) -> None:
+        """`like` is another band of this baseband. Ten minutes make it worth sharing arrays."""
         self.baseband, self.notches = baseband, notches
         self.centre_hz, self.span_hz = baseband.channel.frequency_hz, baseband.channel.span_hz
-        self.rate_hz, count = baseband.channel.rate_hz, len(baseband.taper)
-        size = fft.next_fast_len(count)
-        self.duration_s = size / self.rate_hz
-        self.time_s: Floats = (np.arange(size) - size // 2) / self.rate_hz
-        """From the middle of the recording."""
-        self.offsets_hz: Floats = fft.fftfreq(size, 1 / self.rate_hz)
-        more_taper = np.ones(count)
-        if any(notch.over_noise > _STRONG_LINE for notch in notches):
-            ramp_s = min(_LONG_RAMP_SHARE * self.duration_s, _LONGEST_RAMP_S)
-            more_taper = ramps(np.arange(count) / self.rate_hz, count / self.rate_hz, ramp_s)
-        self.taper: Floats = np.pad(baseband.taper * more_taper, (0, size - count))
+        self.rate_hz = baseband.channel.rate_hz
+        has_strong_line = any(notch.over_noise > _STRONG_LINE for notch in notches)
+        self._tapered: _Tapered = (
+            like._tapered
+            if like and like._tapered.is_long == has_strong_line
+            else _Tapered(baseband, is_long=has_strong_line)
+        )
+        self.duration_s, self.taper = self._tapered.duration_s, self._tapered.taper
+        self.time_s, self.offsets_hz = self._tapered.time_s, self._tapered.offsets_hz
         self.in_band: Mask = np.abs(self.offsets_hz) <= baseband.channel.half_band_hz
         self.kept = self.in_band.copy()
         for notch in notches:
             self.kept &= ~self.cut_by(notch)
-        spectrum_v = fft.fft(baseband.values_v * more_taper, size, norm="forward")
-        self.uncut_v = self._without_neighbours(spectrum_v)
-        """Every bin, one row an input, in RMS volts."""
         self.values_v = self.uncut_v[:, self.kept]
+
+    @property
+    def uncut_v(self) -> Phasors:
+        """Every bin, one row an input, in RMS volts."""
+        return self._without_neighbours(self._tapered.spectrum_v)
 
     @cached_property
     def whitened(self) -> Phasors:
@@ -84,7 +127,7 @@ class Band:
     def cut_by(self, notch: Notch) -> Mask:
         """Mark a line's bins, and its skirts as far as they rise above the noise."""
         bins = notch.distance_hz(self.offsets_hz) * self.duration_s
-        skirt = np.interp(2 * bins, np.arange(len(self._skirt)), self._skirt)
+        skirt = np.interp(2 * bins, np.arange(len(self._tapered.skirt)), self._tapered.skirt)
         return np.asarray((bins < 1.5) | (notch.over_noise * skirt > 0.3))
 
     def lines(self, spectrum_v: Phasors, *, least_v2: float, spare_hz: float) -> list[Notch]:
@@ -141,26 +184,13 @@ class Band:
     def _without_neighbours(self, spectrum: Phasors) -> Phasors:
         if not self.baseband.neighbours:
             return spectrum
-        shapes, inverse_gram = self._neighbour_shapes
+        shapes = self._tapered.neighbour_shapes
         projections = ((spectrum * self.kept).conj() @ shapes.T).conj()
-        return np.asarray(spectrum - (projections @ inverse_gram) @ shapes)
+        return np.asarray(spectrum - (projections @ self._inverse_gram) @ shapes)
 
     @cached_property
-    def _neighbour_shapes(self) -> tuple[Phasors, Phasors]:
-        """Their spectra, and the inverse of their Gram matrix over the kept bins.
-
-        Ten minutes make each a megabyte, so they are worked on a row at a time.
-        """
-        time_s, neighbours = self.time_s - self.time_s[0], self.baseband.neighbours
-        shapes = np.vstack([n.waveforms(self.centre_hz, self.rate_hz, time_s) for n in neighbours])
-        for shape in shapes:
-            shape[:] = fft.fft(shape * self.taper)
-            shape /= np.linalg.norm(shape)
+    def _inverse_gram(self) -> Phasors:
+        """That of the neighbours' shapes, over the kept bins."""
+        shapes = self._tapered.neighbour_shapes
         gram = np.column_stack([shapes @ (shape * self.kept).conj() for shape in shapes])
-        return shapes, np.asarray(np.linalg.pinv(gram, rcond=1e-8, hermitian=True), complex)
-
-    @cached_property
-    def _skirt(self) -> Floats:
-        """The envelope of a line's power against its distance, in half bins."""
-        power = np.abs(fft.rfft(self.taper, 2 * len(self.taper))) ** 2
-        return np.asarray(np.maximum.accumulate(power[::-1])[::-1] / power[0])
+        return np.asarray(np.linalg.pinv(gram, rcond=1e-8, hermitian=True), complex)

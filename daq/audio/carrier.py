@@ -106,9 +106,26 @@ def polish(carrier: Carrier, band: Band, *, hold_duty: bool = False) -> Carrier:
 
 
 def _step(carrier: Carrier, band: Band, hold_duty: bool) -> Floats:
-    rotation, gate, orders = carrier.rotation(band), carrier.gate(band), len(carrier.phase_rad)
-    basis = legendre.legvander(2 * band.time_s / band.duration_s, orders).T
-    slopes = [gate + 0j, *(1j * gate * basis)]
+    rotation = carrier.rotation(band)
+    count = len(carrier.phase_rad) + (5 if carrier.keying else 2)
+    row = np.dtype((complex, band.values_v.shape[1]))
+    spectra = (band.spectrum(slope * rotation) for slope in _slopes(carrier, band, hold_duty))
+    columns = np.fromiter(spectra, row, count)
+    mixture = best_mixture(columns[0], band)
+    parts = columns.view(
+        float
+    )  # Re(conj(a) b) is the dot product of their real and imaginary parts.
+    normal = parts @ parts.T
+    normal += np.diag(1e-6 * normal.diagonal() + 1e-12 * normal[0, 0] + 1e-300)
+    solved = np.linalg.solve(normal, parts @ mixture.view(float))
+    return np.asarray(solved[2:] / (solved[0] or 1.0))
+
+
+def _slopes(carrier: Carrier, band: Band, hold_duty: bool) -> Iterator[Floats | Phasors]:
+    """Yield the gate, then its derivatives: by each order of phase, timing, period and duty."""
+    yield (gate := carrier.gate(band))
+    for curve in legendre.legvander(2 * band.time_s / band.duration_s, len(carrier.phase_rad)).T:
+        yield 1j * gate * curve
     if keying := carrier.keying:
         nudge = 1e-3 / band.rate_hz / keying.period_s
         later, wider = (
@@ -118,14 +135,9 @@ def _step(carrier: Carrier, band: Band, hold_duty: bool) -> Floats:
                 {"duty": keying.duty + nudge},
             )
         )
-        cycles = (band.time_s - keying.centre_s) / keying.period_s
-        slopes += [later, later * np.rint(cycles), wider * (not hold_duty)]
-    columns = np.array([band.spectrum(slope * rotation) for slope in slopes])
-    mixture = best_mixture(columns[0], band)
-    normal = (columns.conj() @ columns.T).real
-    normal += np.diag(1e-6 * normal.diagonal() + 1e-12 * normal[0, 0] + 1e-300)
-    solved = np.linalg.solve(normal, (columns.conj() @ mixture).real)
-    return np.asarray(solved[2:] / (solved[0] or 1.0))
+        yield later
+        yield later * np.rint((band.time_s - keying.centre_s) / keying.period_s)
+        yield wider * (not hold_duty)
 
 
 def _moved(carrier: Carrier, step: Floats) -> Carrier:

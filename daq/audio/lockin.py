@@ -115,7 +115,7 @@ def measure(baseband: Baseband, hints: Hints) -> Detection:
         )
     last, notches = first, _lines_besides_beacon(first, whole, hints)
     if {_key(notch) for notch in notches} != {_key(notch) for notch in first.band.notches}:
-        last = _attempt(Band(baseband, notches), hints) or replace(first, found=False)
+        last = _attempt(Band(baseband, notches, first.band), hints) or replace(first, found=False)
     is_harmonic = last.found and _may_be_mains(last.carrier, whole, hints)
     if last.found and not is_harmonic:
         return _detection(last.carrier, last.band, hints, found=True)
@@ -144,7 +144,7 @@ def _without_outside_lines(whole: Band) -> Band:
     peak_v2 = np.sum(np.abs(whole.uncut_v[:, inside]) ** 2, axis=0).max()
     lines = whole.lines(whole.uncut_v, least_v2=3 * peak_v2, spare_hz=whole.span_hz)
     notches = [notch for notch in lines if not (notch.is_mains and _is_in_span(notch, whole))]
-    return Band(whole.baseband, notches) if notches else whole
+    return Band(whole.baseband, notches, whole) if notches else whole
 
 
 def _may_be_mains(carrier: Carrier, band: Band, hints: Hints) -> bool:
@@ -223,18 +223,19 @@ def _candidates(band: Band, hints: Hints) -> Iterator[_Candidate]:
     steady_share, blind_share = (KEYED_SHARE / 2,) * 2 if stated else (STEADY_SHARE, KEYED_SHARE)
     lines, tries = search.Lines(band), trials(duration_s, span_hz)
     yield (steady := judged(lines.best_steady(0.0, span_hz), tries, steady_share))
-    spectra = [(lines, 1.0)]
+    bends_tried = [(0.0, 1.0)]
     if len(bends := search.bends_rad(band, hints.drift_hz_s)):
         drifting = judged(search.best_drifting(band, bends), tries * len(bends), DRIFTING_SHARE)
         yield drifting
         if drifting.margin > max(steady.margin - 1, _HINT_OF_DRIFT):
-            spectra.append((search.Lines(band, drifting.carrier.phase_rad[1]), 10.0 * len(bends)))
-    for each, more in spectra:
+            bends_tried.append((drifting.carrier.phase_rad[1], 10.0 * len(bends)))
+    for bend_rad, more in bends_tried:
+        lines.unbend(bend_rad)
         if stated:
-            carrier = each.best_keyed(0.0, span_hz, stated, PERIOD_TOLERANCE)
+            carrier = lines.best_keyed(0.0, span_hz, stated, PERIOD_TOLERANCE)
             tries = more * trials(duration_s, span_hz, stated.times_s)
             yield judged(carrier, tries, STEADY_SHARE, hold_duty=True)
-        carrier = each.best_of_any_keying()
+        carrier = lines.best_of_any_keying()
         assert carrier.keying is not None
         tries = more * _ANY_DUTY * trials(duration_s, span_hz, carrier.keying.times_s, _ANY_PERIOD)
         yield (blind := judged(carrier, tries, blind_share))
@@ -243,7 +244,7 @@ def _candidates(band: Band, hints: Hints) -> Iterator[_Candidate]:
         ):
             # The line that was taken for the carrier may be a sideband.
             tolerance = min(keying.times_s[0] / duration_s, 0.1)
-            yield judged(each.best_keyed(0.0, span_hz, keying, tolerance), tries, blind_share)
+            yield judged(lines.best_keyed(0.0, span_hz, keying, tolerance), tries, blind_share)
 
 
 def _notched_shares(carrier: Carrier, band: Band) -> tuple[float, float]:

@@ -53,11 +53,20 @@ def best_drifting(band: Band, bends: Floats) -> Carrier:
 class Lines:
     """The band's finely sampled spectrum, with one drift taken out."""
 
-    def __init__(self, band: Band, bend_rad: float = 0.0) -> None:
-        self._band, self._bend_rad = band, bend_rad
+    def __init__(self, band: Band) -> None:
+        self._band, self._bend_rad = band, math.nan
         self._step_hz = 1 / (_PADDING * band.duration_s)
-        unbend = Carrier((0.0, bend_rad)).rotation(band).conj()
-        self._values = self._transform(band.waveform(band.whitened) * band.taper * unbend)
+        self._values = np.empty((len(band.whitened), _PADDING * len(band.taper)), np.complex64)
+        self.unbend(0.0)
+
+    def unbend(self, bend_rad: float) -> None:
+        """Take out this drift instead. It works in place, since ten minutes fill 7 MB."""
+        if bend_rad == self._bend_rad:
+            return
+        band, self._bend_rad = self._band, bend_rad
+        turn = Carrier((0.0, bend_rad)).rotation(band).conj()
+        for spectrum, row in zip(self._values, band.whitened, strict=True):
+            spectrum[:] = _fine_spectrum(band.waveform(row) * band.taper * turn)
         self._power = _power(self._values)
 
     def best_steady(self, centre_hz: float, span_hz: float) -> Carrier:
@@ -113,9 +122,7 @@ class Lines:
         orders, timings = np.arange(-lines, lines + 1), np.arange(3 * lines) / (3 * lines)
         apart_hz = rates_hz[:, None] * orders
         combs = self._values[:, self._index(offsets_hz[:, None] + apart_hz)]
-        energies = self._transform(np.asarray(self._band.taper[None] ** 2, complex))[
-            0, self._index(apart_hz)
-        ]
+        energies = _fine_spectrum(self._band.taper**2)[self._index(apart_hz)]
         turns = np.exp(2j * np.pi * np.outer(orders, timings))
         best = (-1.0, 0, 0.0, 0.0)
         for duty in duties:
@@ -134,15 +141,6 @@ class Lines:
         keying = Keying(period_s, duty, (cycles - round(cycles)) * period_s)
         return Carrier.at(float(offsets_hz[row]), self._band, self._bend_rad, keying)
 
-    def _transform(self, signals: Phasors) -> NDArray[np.complex64]:
-        """Return spectra in rising order, with their phases as at the middle of the recording."""
-        count = signals.shape[1]
-        spectra = np.zeros((len(signals), _PADDING * count), np.complex64)
-        for spectrum, signal in zip(spectra, signals, strict=True):
-            spectrum[np.arange(count) - count // 2] = signal
-            spectrum[:] = fft.fftshift(fft.fft(spectrum))
-        return spectra
-
     def _index(self, offsets_hz: Floats) -> NDArray[np.intp]:
         """Beyond the band it is that of an empty bin at the edge."""
         size = len(self._power)
@@ -154,8 +152,15 @@ class Lines:
         return np.asarray(centre_hz + stride * self._step_hz * np.arange(-reach, reach + 1))
 
 
+def _fine_spectrum(signal: Floats | Phasors) -> NDArray[np.complex64]:
+    """Return the spectrum in rising order, with its phases as at the middle of the recording."""
+    padded = np.zeros(_PADDING * len(signal), np.complex64)
+    padded[np.arange(len(signal)) - len(signal) // 2] = signal
+    return np.asarray(fft.fftshift(fft.fft(padded, overwrite_x=True)))
+
+
 def _power(values: NDArray[Any]) -> Floats:
-    return np.asarray((values.real**2 + values.imag**2).sum(axis=0))
+    return np.asarray(sum(row.real**2 + row.imag**2 for row in values))
 
 
 def _peaks(values: Floats, count: int) -> NDArray[np.intp]:
