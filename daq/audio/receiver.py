@@ -30,6 +30,7 @@ from daq.roles import Measurement, PhaseLink, ReceiverSetup, Setting
 from daq.validation import Options
 
 _LOWEST_HZ = 20.0
+_PIECE_S = 1.0  # Short, to bound memory and to let a listen be shown and ended as it goes.
 _LOOK_GROWTH, _FIXED_LOOK_GROWTH, _FIRST_FIXED_LOOK_S = 1.5, 4.0, 10.0
 _CLEAR_KEYING = 12.0  # The signal-to-noise ratio at which a beacon's keying is remembered.
 
@@ -103,7 +104,7 @@ class SoundReceiver(Driver[SoundOptions]):
                     request.keep(sound)
                 yield sound
 
-        with closing(self._source.record(whole_s, 1.0 if request.progress else 5.0)) as pieces:
+        with closing(self._source.record(whole_s, _PIECE_S)) as pieces:
             sounds = noted(pieces)
             listening = self._integrate(sounds, request, shortest_s, longest_s, pieces)
             for _ in sounds:
