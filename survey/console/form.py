@@ -43,6 +43,8 @@ class Entry:
     """The field to start in, if not the top one."""
     sequel: "Callable[[], Entry | None] | None" = None
     """Gives the form to open once this one is stored."""
+    first_page: int | None = None
+    """How many fields are shown until the operator goes on past them, if not all."""
 
 
 class _OrderedInput(Input):
@@ -95,7 +97,7 @@ class Form(Vertical):
         self.entry: Entry | None = None
         self._submit, self._cancel = submit, cancel
         self._fields: list[FormField] = []
-        self._current = 0
+        self._current = self._unfolded = 0
         self._refusal = ""
         self._is_saving = False
         on, back = partial(self._step, 1), partial(self._step, -1)
@@ -112,6 +114,7 @@ class Form(Vertical):
     def open(self, entry: Entry) -> None:
         self.entry, self._fields = entry, list(entry.fields)
         self._refusal, self._is_saving, self.display = "", False, True
+        self._unfolded = entry.first_page or len(self._fields)
         self._label.styles.width = cell_len(self._padded_label(0))
         self._show(self._number_of(entry.first, 0))
         self.screen.set_focus(self._input, scroll_visible=False)
@@ -160,6 +163,8 @@ class Form(Vertical):
     def _show(self, number: int) -> None:
         self._current, self._input.value = number, harmless(self._fields[number].text)
         self._input.select_all()
+        if number >= self._unfolded:
+            self._unfolded = len(self._fields)
         self._redraw()
 
     def _redraw(self) -> None:
@@ -174,7 +179,7 @@ class Form(Vertical):
 
     def _in_view(self) -> range:
         room = max((self.size.height or self.app.size.height) - 1 - _MESSAGE_ROWS, 1)
-        return in_view(self._current, len(self._fields), room)
+        return in_view(self._current, self._unfolded, room)
 
     def _rows(self, start: int, stop: int) -> Lines:
         numbers = range(start, stop)
@@ -183,7 +188,7 @@ class Form(Vertical):
     def _draw_above(self, width: int, _: int) -> Lines:
         if self.entry is None:
             return []
-        shown, count = self._in_view(), len(self._fields)
+        shown, count = self._in_view(), self._unfolded
         place = line(f"field {self._current + 1} of {count}") if len(shown) < count else None
         return [heading(self.entry.title, width, place), *self._rows(shown.start, self._current)]
 
@@ -195,4 +200,7 @@ class Form(Vertical):
         if self._refusal:
             refusal = line((" NOT SAVED ", "alarm"), " ", (self._refusal, "bad"))
             message = wrapped(refusal, width) + message
-        return self._rows(self._current + 1, self._in_view().stop) + message
+        rows = self._rows(self._current + 1, self._in_view().stop)
+        if folded := len(self._fields) - self._unfolded:
+            rows.append(line((f"↓ {folded} more, on the equipment and the work", "heading")))
+        return rows + message

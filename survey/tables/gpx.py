@@ -16,19 +16,23 @@ def is_gpx(content: bytes) -> bool:
     return re.match(rb"(?s)[^<\w]{0,99}(?:<[?!][^<]*)*<gpx\b", start) is not None
 
 
-def gpx_sheet(content: bytes, source: str) -> Sheet:
-    """A row is a waypoint, or a named point of a route or a track, counted from 1."""
+def parse_gpx(content: bytes, source: str) -> Any:
     import gpxpy
 
     text = re.sub(r"^\s*<\?xml[^>]*>", "", decode(content, source)).strip()
     if "<!ENTITY" in text:
         raise InputError(f"{source} defines XML entities, which no GPX file needs. Remove them.")
     try:
-        gpx = gpxpy.parse(text)
+        return gpxpy.parse(text)
     except Exception as error:  # gpxpy lets out whatever its parsing raises.
         raise InputError(
             f"{source} is not a whole GPX file ({str(error)[:120]}). Export it again."
         ) from error
+
+
+def gpx_sheet(content: bytes, source: str) -> Sheet:
+    """A row is a waypoint, or a named point of a route or a track, counted from 1."""
+    gpx = parse_gpx(content, source)
     others: list[Any] = [
         *(point for route in gpx.routes for point in route.points),
         *(point for track in gpx.tracks for part in track.segments for point in part.points),

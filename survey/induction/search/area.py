@@ -40,19 +40,29 @@ class SearchArea:
         assert self.settings.search
         return self.settings.search
 
+    @property
+    def _outline_key(self) -> str:
+        return "search.outline_file" if self.search.outline_file else "search.outline_m"
+
     @cached_property
     def outline(self) -> Any:
         outline: Any
         if self.search.outline_m:
             outline = shapely.Polygon(self.search.outline_m)
+        elif file := self.search.outline_file:
+            from survey.tables.maps.outline import read_outline_m  # Table readers are slow to load.
+
+            outline = shapely.Polygon(read_outline_m(file, self.settings))
         elif len(self._workings):
             outline = shapely.GeometryCollection(list(self._workings)).convex_hull
         else:
-            raise InputError("[search] needs outline_m, the area's corners, or a [map] to go by.")
+            raise InputError(
+                "[search] needs outline_m, the area's corners; outline_file; or a [map] to go by."
+            )
         if not (outline.is_valid and outline.area > 0):
             raise InputError(
-                "search.outline_m crosses itself, or encloses nothing. List the area's corners in "
-                "order round it."
+                f"{self._outline_key} crosses itself, or encloses nothing. List the area's corners "
+                "in order round it."
             )
         return shapely.geometry.polygon.orient(outline)
 
@@ -82,7 +92,7 @@ class SearchArea:
     def cells_m(self) -> FloatArray:
         cells_m = np.stack(np.meshgrid(*self.lattice_m), axis=-1)[self.is_inside]
         if not len(cells_m):
-            raise InputError("search.outline_m is a mere sliver. Check its corners.")
+            raise InputError(f"{self._outline_key} is a mere sliver. Check its corners.")
         return np.asarray(cells_m)
 
     @cached_property
@@ -120,8 +130,8 @@ class SearchArea:
         if count > MAX_LISTENING_STATIONS:
             raise InputError(
                 f"The search would take about {count:,.0f} listening stations, and may have "
-                f"{MAX_LISTENING_STATIONS:,}. Check search.outline_m and its unit, or search in "
-                "parts."
+                f"{MAX_LISTENING_STATIONS:,}. Check {self._outline_key} and its unit, or search "
+                "in parts."
             )
         trials = [*product((0, 0.25, 0.5), (0, 0.25, 0.5, 0.75), (False, True))]
         nets = [self._net_m(*trial) for trial in (trials if count < _FEW_STATIONS else trials[:1])]

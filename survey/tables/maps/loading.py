@@ -21,6 +21,7 @@ from survey.tables.maps.terrain import Terrain, read_terrain
 if TYPE_CHECKING:
     from survey.core.coordinates import Grid
 
+MAP_SUFFIXES = (".dxf", ".dwg", ".geojson", ".json", ".shp", ".zip")
 _NEAR_M = 500.0  # No transmitter is heard from much farther.
 _BEYOND_ANY_GRID = 1e9
 UNKNOWN_DATUM_ERROR_M = 100.0  # Datums are commonly this far apart.
@@ -112,7 +113,7 @@ def _grid(crs: str | None) -> "Grid | None":
     return Grid(crs) if crs else None
 
 
-def _read(file: AttachedFile) -> Drawing:
+def read_drawing(file: AttachedFile) -> Drawing:
     suffix = PurePath(file.name).suffix.lower()
     if suffix in (".dxf", ".dwg"):
         from survey.tables.maps.dxf import read_dxf  # ezdxf is slow to import.
@@ -141,7 +142,7 @@ def _mine_map(
     crs: str | None,
     units: Units,
 ) -> MineMap:
-    drawing = _read(file)
+    drawing = read_drawing(file)
     layers = _chosen_layers(drawing, only_layers, also_layers)
     strokes = [stroke for stroke in drawing.strokes if stroke.layer.casefold() in layers]
     letterings = [each for each in drawing.letterings if each.layer.casefold() in layers]
@@ -154,7 +155,7 @@ def _mine_map(
     points = np.concatenate([*(stroke.points for stroke in strokes), anchors])
     if not (np.abs(points) < _BEYOND_ANY_GRID).all():
         raise damaged(file.name, "a map", "a coordinate is not a number, or is absurdly large")
-    points_m, how, datum_error_m = _placed(points, drawing, map_crs, map_units, _grid(crs), units)
+    points_m, how, datum_error_m = on_grid(points, drawing, map_crs, map_units, crs, units)
     *paths_m, anchors_m = np.split(
         points_m, np.cumsum([len(each.points) for each in strokes], dtype=int)
     )
@@ -184,18 +185,18 @@ def _chosen_layers(drawing: Drawing, only: Sequence[str], also: Sequence[str]) -
     return named if only else named | (present - drawing.hidden_layers)
 
 
-def _placed(
+def on_grid(
     points: FloatArray,
     drawing: Drawing,
     map_crs: str | None,
     map_units: Units | None,
-    grid: "Grid | None",
+    survey_crs: str | None,
     survey_units: Units,
 ) -> tuple[FloatArray, str, float | None]:
     """Return the points on the survey's grid, how they got there, and any conversion's error."""
     from survey.core.coordinates import System
 
-    crs = map_crs or drawing.crs
+    crs, grid = map_crs or drawing.crs, _grid(survey_crs)
     is_like_degrees = (np.abs(points) <= [180, 90]).all() and np.ptp(points, axis=0).max() < 1
     if drawing.may_be_degrees and is_like_degrees and not (crs or map_units):
         crs = "EPSG:4326"

@@ -23,13 +23,12 @@ def test_an_untouched_form_writes_the_example(tmp_path, method):
 
 @pytest.mark.parametrize("method", EXAMPLE_NAMES)
 def test_the_form_is_in_words_and_asks_for_every_port_on_its_first_screen(tmp_path, method):
-    fields = new_survey_entry(method, tmp_path, print).fields
-    labels = [field.label for field in fields]
+    entry = new_survey_entry(method, tmp_path, print)
+    labels = [field.label for field in entry.fields]
     assert len(set(labels)) == len(labels)
-    assert not any(
-        "_" in label or "." in label for label in labels if not label.startswith(("tx_", "rx_"))
-    )
-    assert all(number < 18 for number, field in enumerate(fields) if field.key.endswith(".port"))
+    assert not any("_" in label or "." in label for label in labels)
+    assert entry.first_page <= (11 if method == "rescue" else 15)
+    assert not any(field.key.endswith(".port") for field in entry.fields[entry.first_page :])
 
 
 def test_a_real_rescue_is_never_set_up_on_the_invented_mine(tmp_path):
@@ -38,18 +37,35 @@ def test_a_real_rescue_is_never_set_up_on_the_invented_mine(tmp_path):
         set_up(tmp_path, "rescue", real)
     assert refusal.value.key == "map.file"
     bare = {"map.file": "", "terrain.file": "", "search.level_m": "", "search.depth_m": "500 ft"}
-    file = set_up(tmp_path, "rescue", real | bare)
+    with pytest.raises(FieldError, match="invented area"):
+        set_up(tmp_path, "rescue", real | bare)
+    bare["search.outline_m"] = "[0, 0], [400, 0], [400, 400]"
+    with pytest.raises(FieldError, match="loops are still the example's") as refusal:
+        set_up(tmp_path, "rescue", real | bare)
+    assert refusal.value.key == "receiver.loops.turns"
+    file = set_up(tmp_path, "rescue", real | bare | {"receiver.loops.turns": "250"})
     assert file.settings.search.depth_m == pytest.approx(152.4)
     assert not file.attachments
+
+
+def test_a_bare_length_is_in_the_chosen_units_and_one_left_alone_keeps_its_own(tmp_path):
+    corners = "name,x_m,y_m\nA,586000,4396000\nB,586500,4396000\nC,586500,4396500\n"
+    (tmp_path / "area.csv").write_text(corners, encoding="utf-8")
+    typed = {"units": "ft", "search.level_m": "600", "guidance.accuracy_m": "5 m"}
+    typed |= {"search.outline_m": "area.csv", "instruments.gnss.port": ""}
+    settings = set_up(tmp_path, "rescue", typed).settings
+    assert settings.search.level_m == pytest.approx(182.88)
+    assert (settings.guidance.accuracy_m, settings.map.entry_height_m) == (5, 1.8)
+    assert settings.search.outline_file.name == "area.csv"
+    assert settings.receiver.position is None
 
 
 def test_the_form_takes_feet_lists_other_keys_and_the_removal_of_an_instrument(tmp_path):
     typed = {
         "name": 'No. 4 "East" [b]',
         "plan.grid.centre_m": "100, 0, 10 ft",
-        "receiver.loops.1.turns": "250",
+        "receiver.loops.turns": "400, 250, 400",
         "instruments.generator.model": "",
-        "transmitter.instrument": "",
         "other keys": "crs=EPSG:32617; guidance.follow=true",
     }
     settings = set_up(tmp_path, typed=typed).settings
@@ -66,7 +82,9 @@ def test_the_form_takes_feet_lists_other_keys_and_the_removal_of_an_instrument(t
         ("plan.grid.rows", "0"),
         ("plan.grid.centre_m", "1, 2"),
         ("units", "yd"),
-        ("receiver.switch", "swich"),
+        ("receiver.loops.gain", "1, 2"),
+        ("receiver.loops.turns", "-4"),
+        ("transmitter.frequency_hz", "1,050"),
         ("instruments.lockin.model", "sr380"),
         ("file name", "old"),
     ],
@@ -84,7 +102,11 @@ async def test_a_survey_is_set_up_by_keys(tmp_path):
     async with ChooserApp(tmp_path).run_test(size=(80, 24)) as pilot:
         operator = Operator(pilot)
         await operator.press("enter")
-        await operator.type("shaft", "tab", "tab", *"yards", "enter")
+        await operator.sees("sound card is on emulated", "↓ 17 more")
+        assert "turns" not in operator.text()
+        await operator.press("up")
+        await operator.sees("other keys ►", "loops' turns 400")
+        await operator.type("", "down", *"shaft", "tab", *"yards", "enter")
         await operator.sees("NOT SAVED", "metres or feet ► yards", "file name shaft")
         await operator.press("tab", "shift+tab")
         await operator.type("ft", "enter")

@@ -3,18 +3,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapely
+from pyproj import Transformer
 
 from models.induction.earth import LayeredEarth
 from survey.core.errors import InputError
 from survey.core.result import Result
 from survey.core.table import Table
 from survey.data.dataset import Dataset
-from survey.data.survey_file import SurveyFile
+from survey.data.survey_file import SurveyFile, load_survey_file
+from survey.induction.search.area import area_of
 from survey.induction.search.coverage import Coverage
 from survey.induction.search.hearing import chance_of_having_heard, listenings
 from survey.methods.beacon.method import METHOD
 from survey.output.report.page import fit_and_plot
-from tests.support.mine_maps import box, survey_naming, write_dxf
+from tests.support.mine_maps import box, moved, survey_naming, write_dxf, write_geojson
 from tests.support.searches import Miner, SearchSite, miner, search_settings
 
 SITE = SearchSite(LayeredEarth.half_space(0.01), [], 3e-7, (1050.0,))
@@ -163,3 +165,32 @@ def test_measured_heights_serve_where_the_file_does_not_say_where_the_ground_is(
     np.testing.assert_allclose(
         Coverage.of(raised, settings).chances, Coverage.of(table, SETTINGS).chances
     )
+
+
+def searching_in(path, top='crs = "EPSG:32617"'):
+    search = f'[search]\noutline_file = "{path.name}"\ndepth_m = 150\nmoment_am2 = 300'
+    (path.parent / "site.toml").write_text(f'kind = "beacon"\n{top}\n{search}', encoding="utf-8")
+    return area_of(load_survey_file(path.parent / "site.toml").settings).outline
+
+
+def test_the_outline_comes_from_a_drawing_a_gpx_track_or_a_table(tmp_path):
+    ring_m = box(586_000, 4_396_000, 586_800, 4_396_500)
+    ring_deg = moved([ring_m], Transformer.from_crs(32617, 4326, always_xy=True).transform)[0]
+    track = "".join(f'<trkpt lon="{east}" lat="{north}"/>' for east, north in ring_deg[:-1])
+    rows = "".join(f"P{n};{north};{east}\n" for n, (east, north) in enumerate(ring_m[:-1]))
+    texts = {
+        "area.gpx": f'<gpx version="1.1"><trk><trkseg>{track}</trkseg></trk></gpx>',
+        "area.csv": f"Point;Northing (m);Easting (m)\n{rows}",
+    }
+    for name, text in texts.items():
+        (tmp_path / name).write_text(text, encoding="utf-8")
+    write_dxf(tmp_path / "area.dxf", {"AREA": [ring_m]})
+    write_geojson(tmp_path / "area.geojson", [ring_deg])
+    for name in (*texts, "area.dxf", "area.geojson"):
+        apart_m = shapely.hausdorff_distance(searching_in(tmp_path / name), shapely.Polygon(ring_m))
+        assert apart_m < 0.01, name
+    with pytest.raises(InputError, match=r"The outline area\.gpx .* names no crs"):
+        searching_in(tmp_path / "area.gpx", "")
+    write_dxf(tmp_path / "two.dxf", {"AREA": [ring_m, box(0, 0, 9, 9)]})
+    with pytest.raises(InputError, match="holds 2 lines"):
+        searching_in(tmp_path / "two.dxf")
