@@ -18,10 +18,10 @@ from survey.methods.drift import plan
 from survey.methods.drift.carrier import fit_start_m
 from survey.methods.drift.constants import CLEARANCE_DB, LEAST_STATIONS
 from survey.methods.drift.guide import near_zone_m
+from survey.methods.drift.messages import figures, frequency
 from survey.methods.drift.plots import DISTANCE
 from survey.methods.drift.settings import DriftSettings
 from survey.methods.drift.site import SimulatedPath
-from survey.methods.drift.wording import figures, frequency
 from survey.radio.settings import LOAD_OHM, SIMULATED_ANALYSER_LEVEL_V
 
 _USUAL_BANDS_HZ = {"tunnel": (100e6, 900e6), "seam": (100e3, 3e6), "cable": (100e3, 3e6)}

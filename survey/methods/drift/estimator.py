@@ -11,9 +11,9 @@ from survey.core.result import FitState, Result
 from survey.core.table import Table
 from survey.methods.drift import messages
 from survey.methods.drift.carrier import CarrierFit, fit_carrier, summary
+from survey.methods.drift.messages import frequency
 from survey.methods.drift.settings import DriftSettings
 from survey.methods.drift.wall import Wall, fit_wall
-from survey.methods.drift.wording import frequency
 
 MOST_CARRIERS = 12
 _MAIN_KEYS = ("frequency_hz", "attenuation_db_km", "scatter_db", "range_m", "repeater_spacing_m")

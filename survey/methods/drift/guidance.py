@@ -10,8 +10,8 @@ from survey.core.rig import Step
 from survey.methods.drift import plan
 from survey.methods.drift.carrier import CarrierFit, summary
 from survey.methods.drift.estimator import Walk
+from survey.methods.drift.messages import frequency
 from survey.methods.drift.settings import DriftSettings
-from survey.methods.drift.wording import frequency
 
 _STATIONS_AT_ONCE = 5
 _FADING_LENGTH_M = 0.5

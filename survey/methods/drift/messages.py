@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from survey.core.units import format_length
 from survey.methods.drift.carrier import CarrierFit, summary
 from survey.methods.drift.constants import DISTANCE_ERROR, LEAST_STATIONS
 from survey.methods.drift.settings import DriftSettings
 from survey.methods.drift.wall import ConstantProfile, Wall, held_constant
-from survey.methods.drift.wording import figures, frequency, lengths
 
 Values = Mapping[str, Any]
 NOUNS = {
@@ -17,6 +17,19 @@ NOUNS = {
     "coal_conductivity_s_m": ("coal's conductivity", " S/m"),
 }
 _FAR_BEYOND = 1.25
+
+
+def figures(value: float, digits: int = 3) -> str:
+    return f"{float(f'{value:.{digits}g}'):z,.10g}"
+
+
+def lengths(low_m: float, high_m: float, settings: DriftSettings) -> str:
+    return f"{format_length(low_m, settings.units, low_m)} to {settings.length(high_m)}"
+
+
+def frequency(frequency_hz: float) -> str:
+    scale, unit = (1e6, "MHz") if frequency_hz >= 1e6 else (1e3, "kHz")
+    return f"{frequency_hz / scale:.6g} {unit}"
 
 
 def headline(best: Values, settings: DriftSettings) -> str:

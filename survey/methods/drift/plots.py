@@ -9,9 +9,9 @@ from survey.core.result import Result
 from survey.core.table import Table
 from survey.methods.drift.carrier import CarrierFit, summary
 from survey.methods.drift.estimator import Walk, locate
+from survey.methods.drift.messages import frequency
 from survey.methods.drift.settings import DriftSettings
 from survey.methods.drift.wall import CHI_SQUARED_95, ConstantProfile
-from survey.methods.drift.wording import frequency
 
 DISTANCE = Axis("Distance", "m")
 _CONSTANTS = {
@@ -82,10 +82,8 @@ def _spectrum(walk: Walk) -> Plot:
 
 
 def _constant(constant: ConstantProfile) -> Plot:
-    axis, shown = (
-        _CONSTANTS[constant.key],
-        np.minimum(constant.delta_chi_squared, _MOST_DELTA_CHI_SQUARED),
-    )
+    axis = _CONSTANTS[constant.key]
+    shown = np.minimum(constant.delta_chi_squared, _MOST_DELTA_CHI_SQUARED)
     series = [
         Series("Misfit", "fitted", constant.values, shown),
         Series("Ruled out above", "guide", constant.values[[0, -1]], np.full(2, CHI_SQUARED_95)),

@@ -180,10 +180,8 @@ def _fit_warnings(
     found: Sequence[Solution], misfit: MarginalLikelihood, suspects: list[str], messages: Messages
 ) -> Iterator[str]:
     best, *alternatives = found
-    half_widths_m, depth_m = (
-        best.half_widths_m,
-        fit.model_of(misfit).surface.depth_m(best.position_m),
-    )
+    half_widths_m = best.half_widths_m
+    depth_m = fit.model_of(misfit).surface.depth_m(best.position_m)
     if alternatives:
         apart = messages.length(math.dist(best.position_m, alternatives[0].position_m))
         yield (

@@ -65,10 +65,8 @@ def _towards_a_position(nulls: Sequence[Null], settings: NullsteerSettings, name
         for side in (0.5, -0.5)
     ]
     if not is_crossed(nulls):
-        pairs, reason = (
-            [replace(first, azimuth_deg=(first.azimuth_deg + 90) % 180)],
-            "cross the first null",
-        )
+        pairs = [replace(first, azimuth_deg=(first.azimuth_deg + 90) % 180)]
+        reason = "cross the first null"
     for pair in _reachable(pairs, nulls, settings):
         return _lay(pair, name, reason)
     return Advice(f"Lay another pair, where the ground allows, to {reason}.")

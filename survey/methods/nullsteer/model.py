@@ -51,10 +51,8 @@ class NullModel(BuriedReceiver):
         self.cables = [null.pair.cables(fall(settings.ground)) for null in nulls]
         surface = surface or surface_of([null.pair for null in nulls], settings)
         points_m = footing_m([cable for both in self.cables for cable in both])
-        ground, least_m = (
-            settings.ground,
-            _DEPTHS[0] * min(null.pair.separation_m for null in nulls),
-        )
+        ground = settings.ground
+        least_m = _DEPTHS[0] * min(null.pair.separation_m for null in nulls)
         super().__init__(
             Place(settings.target, ground, surface, points_m, least_m),
             Rock(

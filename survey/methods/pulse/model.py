@@ -33,6 +33,12 @@ _GRAIN = 1e-4  # Of the aperture. Wires at one height share their work.
 _NUDGE = 1e-5
 _BULK_SERVES, _LAYERS_SERVE = 0.06, 0.35
 _FADING_STATIONS = 6  # With fewer, a fading source would be mistaken for a change of waveform.
+_LATTICE = np.mgrid[-3:4, -3:4, 0:1].reshape(3, -1).T
+_DEPTHS = np.geomspace(0.08, 1.5, 6)  # In apertures.
+_CONDUCTIVITIES_S_M = np.geomspace(1e-4, 1, 9)
+_SCAN_STATIONS = 9
+_APART = 0.35  # Of the depth.
+_KEPT = 12  # Of each lattice.
 
 
 class _Kept(NamedTuple):
@@ -235,9 +241,19 @@ class PulseModel(Model):
         read *= np.exp(values[self.of_strength] + gains)
         return np.asarray(read * np.sign(read / traces.gate_noise**2 @ traces.gate_values))
 
-    def starts(self, readings: Readings) -> Iterable[FloatArray]:
-
-        return starts(self, readings)
+    def starts(self, readings: Readings) -> Iterator[FloatArray]:
+        """Yield the best trial of each of several neighbourhoods, the best first."""
+        traces = len(np.unique(self.traces.trace))
+        count = min(max(round(80 / traces), 3), 10)
+        rated = sorted(_rate(self, readings.strongest(_SCAN_STATIONS)), key=lambda each: -each[0])
+        taken: list[FloatArray] = []
+        for _, values in rated:
+            apart_m = _APART * self.surface.depth_m(values[:3])
+            if all(math.dist(values[:3], other[:3]) > apart_m for other in taken):
+                taken.append(values)
+                yield values
+                if len(taken) == count:
+                    return
 
     def symmetric_starts(self, values: FloatArray, readings: Readings) -> Iterable[FloatArray]:
         """A slower source, the receiver turned round, and mirror images."""
@@ -259,10 +275,8 @@ class PulseModel(Model):
         found["diffusion_time_s"] = diffusion_time_s(found["conductivity_s_m"], found["depth_m"])
         if not source.delay_s.is_fixed:
             both, sizes = slice(self.of_delay, self.of_lag + 1), np.array([1, self.traces.latest_s])
-            delay_s, half_width_s = (
-                self.delay_s(values),
-                math.sqrt(sizes @ covariance_95[both, both] @ sizes),
-            )
+            delay_s = self.delay_s(values)
+            half_width_s = math.sqrt(sizes @ covariance_95[both, both] @ sizes)
             found |= {
                 "delay_s": delay_s,
                 "delay_s_ci95": [delay_s - half_width_s, delay_s + half_width_s],
@@ -279,29 +293,6 @@ def in_time(matrix: ComplexArray, link: IntArray, stack: ComplexArray) -> FloatA
         rows = np.flatnonzero(link == index)
         flat[rows] = (matrix[rows] @ spectrum.reshape(len(spectrum), -1)).real
     return responses.swapaxes(0, 1)
-
-
-_LATTICE = np.mgrid[-3:4, -3:4, 0:1].reshape(3, -1).T
-_DEPTHS = np.geomspace(0.08, 1.5, 6)  # In apertures.
-_CONDUCTIVITIES_S_M = np.geomspace(1e-4, 1, 9)
-_SCAN_STATIONS = 9
-_APART = 0.35  # Of the depth.
-_KEPT = 12  # Of each lattice.
-
-
-def starts(model: PulseModel, readings: Readings) -> Iterator[FloatArray]:
-    """Yield the best trial of each of several neighbourhoods, the best first."""
-    traces = len(np.unique(model.traces.trace))
-    count = min(max(round(80 / traces), 3), 10)
-    rated = sorted(_rate(model, readings.strongest(_SCAN_STATIONS)), key=lambda each: -each[0])
-    taken: list[FloatArray] = []
-    for _, values in rated:
-        apart_m = _APART * model.surface.depth_m(values[:3])
-        if all(math.dist(values[:3], other[:3]) > apart_m for other in taken):
-            taken.append(values)
-            yield values
-            if len(taken) == count:
-                return
 
 
 def _rate(model: PulseModel, readings: Readings) -> Iterator[tuple[float, FloatArray]]:

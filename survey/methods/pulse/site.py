@@ -88,11 +88,9 @@ class PulseSite(Site):
 
     def _fields(self, step: Step, frequencies_hz: ComplexArray) -> ComplexArray:
         """(frequency, the receiver's own axis, H or E) for a source of unit strength."""
-        simulation, source, axes = (
-            self._settings.simulation,
-            self._settings.source,
-            self._surface.axes,
-        )
+        simulation = self._settings.simulation
+        source = self._settings.source
+        axes = self._surface.axes
         earth = LayeredEarth(simulation.conductivities_s_m, simulation.interface_depths_m)
         point_m = np.maximum(
             self._surface.level(np.array([step.position_m])), [-np.inf, -np.inf, 0]
