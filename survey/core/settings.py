@@ -292,6 +292,15 @@ class SimulationSettings(Section):
     """Simulated seconds a second. Unset: brisk in the console, and no waiting when headless."""
 
 
+class Tie(Section):
+    """A point that is known on both the mine's own grid and the survey's, such as a shaft."""
+
+    drawn: tuple[float, float]
+    """Its x and y in the map's file."""
+    position_m: tuple[float, float]
+    """Its east and north on the survey's grid."""
+
+
 class MapSettings(Section):
     """The mine map. It is shown and drilled by, and never enters the fit."""
 
@@ -301,6 +310,8 @@ class MapSettings(Section):
     """The map's coordinate system. Unset: what its file says, or else the survey's."""
     units: Units | None = None
     """Of its numbers. Unset: those of its grid, or what its file says, or else the survey's."""
+    ties: list[Tie] = []
+    """Two or more place a map that is on the mine's own grid. They overrule `crs` and `units`."""
     layers: list[str] = []
     """The layers to use. Unset: all that are switched on."""
     workings_layers: list[str] = []

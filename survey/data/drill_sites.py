@@ -50,6 +50,7 @@ def with_drill_sites(
         found = None
     elif found:
         (warnings if found.is_converted else assumptions).append(loading.placing(found))
+        warnings += filter(None, [found.omission])
     offset_m = _datum_offset_m(ground, marks_m, settings, warnings) if ground else None
     has_fixes = "fix_quality" in table or "latitude_deg" in table
     ground, fixes_crs = None if offset_m is None else ground, settings.crs if has_fixes else None
@@ -164,7 +165,7 @@ class _Site:
     def with_collar(
         self, target: Target, name: str, warnings: list[str], assumptions: list[str]
     ) -> Target:
-        from survey.tables.maps.workings import best_collar, workings_of
+        from survey.tables.maps.workings import WIDEST_INTERSECTION_M, best_collar, workings_of
 
         given, site = self.settings.map, DrillSite.of(target)
         assert self.mine_map and site
@@ -173,7 +174,8 @@ class _Site:
         if not (workings := workings_of(self.mine_map, given)):
             assumptions.append(
                 "No closed outlines of the mine map could be told to be open workings, so it gives "
-                "no collar. If it has some, name their layers in map.workings_layers."
+                "no collar. If it has some, name their layers in map.workings_layers and "
+                "map.pillar_layers."
             )
             return target
         if not given.workings_layers:
@@ -191,6 +193,12 @@ class _Site:
                 "misplaced, or the estimate wrong. Check both before drilling."
             )
             return target
+        if workings.is_wide_open(collar.east_m, collar.north_m):
+            warnings.append(
+                f"At {name} the mine map shows an opening over "
+                f"{self.settings.length(WIDEST_INTERSECTION_M)} wide. If it has pillars that were "
+                "not read, the chance of entering a working is too high: check the report's plan."
+            )
         chosen = DrillSite(
             collar.east_m,
             collar.north_m,

@@ -41,6 +41,8 @@ class Drawing:
     may_be_degrees: bool = False
     """The format holds longitude and latitude unless it says otherwise."""
     hidden_layers: set[str] = field(default_factory=set)
+    references: set[str] = field(default_factory=set)
+    """Other drawings that it shows in CAD. They are never opened."""
     _point_count: int = 0
 
     def add_stroke(self, layer: str, points: Iterable[Any], shape: Shape = "line") -> None:
@@ -65,10 +67,13 @@ class Drawing:
         """Add a GeoJSON geometry. Its layer and label are among its properties, if anywhere."""
         if not geometry:
             return
-        values = {str(key).lower(): value for key, value in properties.items() if value}
-        layer = str(values.get("layer", layer))
-        label = next((str(values[key]) for key in _LABEL_FIELDS if key in values), "")
-        kind = geometry["type"]
+        values = {
+            str(k).lower(): value for k, value in properties.items() if value not in (None, "")
+        }
+        layer, kind = str(values.pop("layer", layer)), geometry["type"]
+        texts = [value for value in values.values() if isinstance(value, str)]
+        only_text = texts[0] if kind.endswith("Point") and len(texts) == 1 else ""
+        label = next((str(values[key]) for key in _LABEL_FIELDS if key in values), only_text)
         if kind == "GeometryCollection":
             for member in geometry["geometries"]:
                 self.add_feature(member, properties, layer)

@@ -5,6 +5,7 @@ import logging
 import re
 from collections.abc import Iterable
 from contextlib import suppress
+from itertools import chain
 from typing import Any
 
 from ezdxf import path, recover
@@ -12,6 +13,7 @@ from ezdxf.document import Drawing as Document
 from ezdxf.lldxf.const import DXFError
 from ezdxf.lldxf.encoding import decode_dxf_unicode
 from ezdxf.lldxf.tagger import binary_tags_loader
+from ezdxf.tools.text import plain_mtext
 
 from survey.core.errors import InputError
 from survey.core.units import Units
@@ -106,7 +108,14 @@ def _add(drawing: Drawing, entity: Any, block_layer: str) -> None:
         if kind != "MTEXT":
             at = entity.ocs().to_wcs(entity.get_placement()[1])
         drawing.add_lettering(layer, decode_dxf_unicode(entity.plain_text()), at.x, at.y)
-    elif kind == "INSERT" and entity.block() is not None:
+    elif kind in ("MULTILEADER", "MLEADER") and (note := entity.context.mtext):
+        tips = (line.vertices[:1] for each in entity.context.leaders for line in each.lines)
+        at = next(chain.from_iterable(tips), note.insert)  # It names what its arrow points at.
+        text = decode_dxf_unicode(str(plain_mtext(note.default_content)))
+        drawing.add_lettering(layer, text, at.x, at.y)
+    elif kind == "INSERT" and (block := entity.block()) is not None:
+        if block.block.is_xref and layer.casefold() not in drawing.hidden_layers:
+            drawing.references.add(block.block.dxf.xref_path or block.name)
         for insert in entity.multi_insert() if entity.mcount > 1 else [entity]:
             for part in (*insert.attribs, *insert.virtual_entities()):
                 _add(drawing, part, layer)

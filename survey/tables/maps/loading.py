@@ -1,5 +1,6 @@
 """Opens the mine map and the terrain that a survey file names, and puts them on its grid."""
 
+import re
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from pathlib import PurePath
@@ -11,12 +12,14 @@ from daq.errors import suggestion
 from models.arrays import FloatArray
 from models.constants import METRES_PER_FOOT
 from survey.core.errors import InputError
-from survey.core.settings import AttachedFile, SurveySettings, TerrainSettings
+from survey.core.printing import listed
+from survey.core.settings import AttachedFile, SurveySettings, TerrainSettings, Tie
 from survey.core.units import Units, length_text, to_metres
 from survey.tables.maps.drawing import Drawing, damaged
 from survey.tables.maps.gis import read_geojson, read_shapefiles, unzip_shapefiles
 from survey.tables.maps.mine_map import Label, MineMap
 from survey.tables.maps.terrain import Terrain, read_terrain
+from survey.tables.maps.ties import tied
 
 if TYPE_CHECKING:
     from survey.core.coordinates import Grid
@@ -25,6 +28,7 @@ MAP_SUFFIXES = (".dxf", ".dwg", ".geojson", ".json", ".shp", ".zip")
 _NEAR_M = 500.0  # No transmitter is heard from much farther.
 _BEYOND_ANY_GRID = 1e9
 UNKNOWN_DATUM_ERROR_M = 100.0  # Datums are commonly this far apart.
+_SPOT_HEIGHT = re.compile(r"[-+]?\d*[.,]\d+['\"]?")  # It names no place, and crowds out what does.
 _UNIT_NAMES = {"m": "metres", "ft": "feet"}
 _MISREADINGS: dict[str, Callable[[FloatArray], FloatArray]] = {
     'It would fit if its numbers were in feet: set map.units = "ft".': (
@@ -43,9 +47,8 @@ def mine_map(settings: SurveySettings, crs: str | None = None) -> MineMap | None
     if given.file is None:
         return None
     layers = tuple(given.layers), (*given.workings_layers, *given.pillar_layers)
-    return _mine_map(
-        given.file, given.crs, given.units, *layers, settings.crs or crs, settings.units
-    )
+    placement = given.crs, given.units, tuple(given.ties)
+    return _mine_map(given.file, *placement, *layers, settings.crs or crs, settings.units)
 
 
 def terrain(settings: SurveySettings, crs: str | None = None) -> Terrain | None:
@@ -61,7 +64,7 @@ def site_warnings(
     warnings: list[str] = []
     if found := mine_map(settings):
         warnings += [placing(found)] if found.is_converted else []
-        warnings += filter(None, [misplacement(found, stations_m, settings)])
+        warnings += filter(None, [found.omission, misplacement(found, stations_m, settings)])
     if ground := terrain(settings):
         warnings += filter(None, [terrain_gap(ground, stations_m)])
     return warnings
@@ -85,7 +88,12 @@ def misplacement(found: MineMap, stations_m: FloatArray, settings: SurveySetting
         for remedy, to_map in _MISREADINGS.items()
         if found.distance_m(*to_map(middle_m)) <= near_m
     )
-    other_grid = "It may be on another grid: name its grid in map.crs, and the survey's in crs."
+    other_grid = (
+        "It may be on another grid: name its grid in map.crs, and the survey's in crs; or, for the "
+        "mine's own grid, give map.ties."
+    )
+    if _is_like_degrees(np.reshape(found.bounds_m, (2, 2))):
+        other_grid = 'It seems to be in degrees: name their system, as in map.crs = "EPSG:4326".'
     return (
         f"The mine map {found.name} is far from the stations, {settings.length(distance_m)} away, "
         f"and tells nothing of them. {next(remedies, other_grid)}"
@@ -137,6 +145,7 @@ def _mine_map(
     file: AttachedFile,
     map_crs: str | None,
     map_units: Units | None,
+    ties: tuple[Tie, ...],
     only_layers: tuple[str, ...],
     also_layers: tuple[str, ...],
     crs: str | None,
@@ -146,16 +155,23 @@ def _mine_map(
     layers = _chosen_layers(drawing, only_layers, also_layers)
     strokes = [stroke for stroke in drawing.strokes if stroke.layer.casefold() in layers]
     letterings = [each for each in drawing.letterings if each.layer.casefold() in layers]
+    letterings = [each for each in letterings if not _SPOT_HEIGHT.fullmatch(each.text)]
+    omission = _omission(drawing)
     if not (strokes or letterings):
         raise InputError(
-            f"The mine map {file.name} has no lines or labels to show. Check that it is the right "
-            "file, and that its layers are switched on."
+            omission
+            or f"The mine map {file.name} has no lines or labels to show. Check that it is the "
+            "right file, and that its layers are switched on."
         )
     anchors = np.array([(each.x, each.y) for each in letterings]).reshape(-1, 2)
     points = np.concatenate([*(stroke.points for stroke in strokes), anchors])
     if not (np.abs(points) < _BEYOND_ANY_GRID).all():
         raise damaged(file.name, "a map", "a coordinate is not a number, or is absurdly large")
-    points_m, how, datum_error_m = on_grid(points, drawing, map_crs, map_units, crs, units)
+    points_m, how, datum_error_m = (
+        tied(points, ties, units)
+        if ties
+        else on_grid(points, drawing, map_crs, map_units, crs, units)
+    )
     *paths_m, anchors_m = np.split(
         points_m, np.cumsum([len(each.points) for each in strokes], dtype=int)
     )
@@ -169,9 +185,19 @@ def _mine_map(
         how,
         datum_error_m is not None,
         datum_error_m or 0.0,
+        omission,
     )
     found.bounds_m  # noqa: B018  Made now, so that no key waits for it.
     return found
+
+
+def _omission(drawing: Drawing) -> str:
+    if not drawing.references:
+        return ""
+    return (
+        f"The mine map {drawing.source} lacks the drawings that it refers to: "
+        f"{listed(sorted(drawing.references))}. Bind them into it in CAD, and export it again."
+    )
 
 
 def _chosen_layers(drawing: Drawing, only: Sequence[str], also: Sequence[str]) -> set[str]:
@@ -183,6 +209,10 @@ def _chosen_layers(drawing: Drawing, only: Sequence[str], also: Sequence[str]) -
             raise InputError(f"The mine map {drawing.source} has no layer {name!r}. {hint:.600}")
     named = {name.casefold() for name in (*only, *also)}
     return named if only else named | (present - drawing.hidden_layers)
+
+
+def _is_like_degrees(points: FloatArray) -> bool:
+    return bool((np.abs(points) <= [180, 90]).all() and np.ptp(points, axis=0).max() < 1)
 
 
 def on_grid(
@@ -197,8 +227,7 @@ def on_grid(
     from survey.core.coordinates import System
 
     crs, grid = map_crs or drawing.crs, _grid(survey_crs)
-    is_like_degrees = (np.abs(points) <= [180, 90]).all() and np.ptp(points, axis=0).max() < 1
-    if drawing.may_be_degrees and is_like_degrees and not (crs or map_units):
+    if drawing.may_be_degrees and _is_like_degrees(points) and not (crs or map_units):
         crs = "EPSG:4326"
     system = System(crs, f"The mine map {drawing.source}", "map.crs") if crs else None
     if system and system.is_geographic and not grid:

@@ -35,6 +35,8 @@ class MineMap:
     """It came on another grid."""
     datum_error_m: float = 0.0
     """How well the shift between the two grids' datums is known."""
+    omission: str = ""
+    """Says what the file refers to but does not hold."""
 
     @cached_property
     def segments_m(self) -> FloatArray:

@@ -1,5 +1,6 @@
 """Which parts of a mine map are open, and the collar with the best chance of entering them."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from models.arrays import BoolArray, FloatArray, IntArray
@@ -29,6 +31,9 @@ _OTHER_NAMES = re.compile(
 )
 _WIDEST_ROOM_M = 30.0  # No roof spans more without pillars,
 _LEAST_SOLID = 0.3  # which take up at least this share of the plan.
+WIDEST_INTERSECTION_M = 20
+_SNAP_M = 0.02  # Ends that lie this close are joined.
+_UNFINISHED = 0.35  # The gap in three sides of a square, as a share of their length.
 _CELLS_PER_SD = 4
 _MOST_CELLS = 500  # Across the window in which a collar is sought.
 _AS_GOOD = 0.01  # Among collars whose chances differ by less, the nearest is taken.
@@ -59,6 +64,13 @@ class Workings:
             cells[rows, columns][inside] = is_open
         return cells
 
+    def is_wide_open(self, east_m: float, north_m: float) -> bool:
+        """Tell whether a place lies in an opening so wide that a pillar may be missing from it."""
+        side_m = WIDEST_INTERSECTION_M
+        steps_m = np.arange(-side_m, side_m + 1.0)
+        is_open = self.open_cells(east_m + steps_m, north_m + steps_m)
+        return bool(sliding_window_view(is_open, (side_m + 1, side_m + 1)).all(axis=(2, 3)).any())
+
 
 @dataclass(frozen=True)
 class Collar:
@@ -78,6 +90,7 @@ def _workings(
     found: MineMap, open_layers: tuple[str, ...], solid_layers: tuple[str, ...]
 ) -> Workings | None:
     closed = [each for each in found.strokes if each.shape != "line"]
+    closed += _joined(found.strokes, open_layers, solid_layers)
     names = list(dict.fromkeys(each.layer for each in closed))
     solid = _named(names, solid_layers) or [
         name for name in names if _SOLID_NAMES.search(name) and not _named([name], open_layers)
@@ -85,25 +98,48 @@ def _workings(
     possible = [name for name in names if name not in solid and not _OTHER_NAMES.search(name)]
     told = _named(names, open_layers) if open_layers else [*filter(_OPEN_NAMES.search, possible)]
     layers = told if told or open_layers else possible
-    polygons, is_outline = _polygons([each for each in closed if each.layer in layers])
+    polygons, is_outline, their_layers = _polygons([e for e in closed if e.layer in layers])
     pillars = _polygons([each for each in closed if each.layer in solid])[0]
     levels = _levels(polygons, is_outline)
-    if (is_frame := _are_frames(polygons, levels, pillars, is_named=bool(told))).any():
-        polygons = polygons[~is_frame]
-        levels = _levels(polygons, is_outline[~is_frame])
+    while (is_frame := _are_frames(polygons, levels, pillars, is_named=bool(open_layers))).any():
+        polygons, is_outline, their_layers = (
+            each[~is_frame] for each in (polygons, is_outline, their_layers)
+        )
+        levels = _levels(polygons, is_outline)
     if not len(polygons) or (not open_layers and _are_like_pillars(polygons, levels)):
         return None
     order = np.argsort(levels, kind="stable")
     is_open = np.append(levels[order] % 2 == 0, np.zeros(len(pillars), dtype=bool))
-    return Workings(np.append(polygons[order], pillars), is_open, layers)
+    return Workings(np.append(polygons[order], pillars), is_open, [*dict.fromkeys(their_layers)])
+
+
+def _joined(
+    strokes: Sequence[Stroke], open_layers: Sequence[str], solid_layers: Sequence[str]
+) -> Iterator[Stroke]:
+    """Yield the outlines that loose lines and arcs make, on layers of workings or pillars."""
+    loose: dict[str, list[Any]] = {}
+    for each in strokes:
+        if each.shape == "line" and math.dist(each.points[0], each.points[-1]) > _SNAP_M:
+            loose.setdefault(each.layer, []).append(each.points)
+    for layer, paths_m in loose.items():
+        is_solid = _SOLID_NAMES.search(layer) or _named([layer], solid_layers)
+        if not (is_solid or _OPEN_NAMES.search(layer) or _named([layer], open_layers)):
+            continue
+        lines = shapely.union_all([*map(shapely.LineString, paths_m)], grid_size=_SNAP_M)
+        for chain in shapely.get_parts(shapely.line_merge(lines)):
+            points_m = shapely.get_coordinates(chain)
+            # A pillar that was left unfinished must not pass for open ground.
+            widest_gap_m = _UNFINISHED * chain.length if is_solid else _SNAP_M
+            if math.dist(points_m[0], points_m[-1]) <= widest_gap_m:
+                yield Stroke(layer, "outline", np.vstack([points_m, points_m[0]]))
 
 
 def _named(names: Sequence[str], wanted: Sequence[str]) -> list[str]:
     return [name for name in names if name.casefold() in map(str.casefold, wanted)]
 
 
-def _polygons(strokes: Sequence[Stroke]) -> tuple[NDArray[Any], BoolArray]:
-    """Return polygons, and which are bare outlines. The others have their own holes."""
+def _polygons(strokes: Sequence[Stroke]) -> tuple[NDArray[Any], BoolArray, NDArray[Any]]:
+    """Return polygons, which of them are bare outlines with no holes, and their layers."""
     parts: list[list[Stroke]] = []
     for stroke in strokes:
         if stroke.shape != "hole":
@@ -119,7 +155,8 @@ def _polygons(strokes: Sequence[Stroke]) -> tuple[NDArray[Any], BoolArray]:
     # An outline that is drawn twice, as a line and as the edge of a hatch, counts once.
     keys = np.column_stack([shapely.bounds(polygons), shapely.length(polygons)]).round(2)
     kept = np.sort(np.unique(keys, axis=0, return_index=True)[1])
-    return polygons[kept], is_outline[kept]
+    layers = np.array([part[0].layer for part in parts], dtype=object)
+    return polygons[kept], is_outline[kept], layers[kept]
 
 
 def _levels(polygons: NDArray[Any], is_outline: BoolArray) -> IntArray:
@@ -132,7 +169,7 @@ def _levels(polygons: NDArray[Any], is_outline: BoolArray) -> IntArray:
 def _are_frames(
     polygons: NDArray[Any], levels: IntArray, pillars: NDArray[Any], *, is_named: bool
 ) -> BoolArray:
-    """Tell which outlines are a sheet's border or a boundary, which would turn rock into void."""
+    """Tell which outlines would turn rock into void: a border, or a panel without its pillars."""
     is_frame = np.zeros(len(polygons), dtype=bool)
     others, its_levels = np.append(polygons, pillars), np.append(levels, np.ones(len(pillars)))
     tree = shapely.STRtree(others)

@@ -6,6 +6,8 @@ import numpy as np
 import pyproj
 import pytest
 import shapely
+from ezdxf.math import Vec2
+from ezdxf.render.mleader import ConnectionSide
 
 from survey.core.errors import InputError
 from survey.data.store.store import Store
@@ -84,7 +86,8 @@ def test_every_format_puts_the_same_mine_on_the_grid_and_is_stored_whole(tmp_pat
     [
         (lambda x, y: in_feet(x, y) * 0.3048, 'map.units = "m"'),
         (lambda x, y: in_feet(x, y)[::-1], "exchanged"),
-        (on("EPSG:26917"), "another grid"),
+        (on("EPSG:26917"), "map.ties"),
+        (on("EPSG:4326"), "in degrees"),
     ],
 )
 def test_a_map_far_from_the_stations_is_told_with_the_likely_cause(tmp_path, place, remedy):
@@ -103,6 +106,51 @@ def test_a_drawing_in_a_code_page_with_padded_lines_reads_the_same(tmp_path):
 def test_the_survey_file_can_name_a_drawings_grid(tmp_path):
     file = survey_naming(dxf(tmp_path, on("EPSG:26917")), STATE_PLANE, 'crs = "EPSG:26917"')
     np.testing.assert_allclose(mine_map(file.settings).labels[0][1:], ORIGIN_M, atol=0.01, rtol=0)
+
+
+def test_ties_put_a_mines_own_turned_grid_on_the_surveys(tmp_path):
+    def own(east_m, north_m):  # In feet, with its north along the survey's (3, 4).
+        x_m, y_m = 0.8 * east_m - 0.6 * north_m, 0.6 * east_m + 0.8 * north_m
+        return 10_000 + x_m / 0.3048, 5000 + y_m / 0.3048
+
+    def with_ties(*pairs):
+        ties = "".join(
+            f"[[map.ties]]\ndrawn = {[*own(*drawn_m)]}\nposition_ft = {in_feet(*at_m).tolist()}\n"
+            for drawn_m, at_m in pairs
+        )
+        return survey_naming(dxf(tmp_path, own), STATE_PLANE, ties).settings
+
+    shaft, portal = [(-400, 0)] * 2, [(500, 100)] * 2
+    found = mine_map(with_ties(shaft, portal))
+    np.testing.assert_allclose(found.labels[1][1:] - ORIGIN_M, (120, 0), atol=1e-6)
+    assert "north lies on 036.9°" in found.placing and "a third" in found.placing
+    assert mine_map(with_ties(shaft, portal, [(0, 600), (9, 600)])).datum_error_m > 5
+    for mistaken in ([shaft], [shaft, [(500, 100), (400, 100)]]):
+        with pytest.raises(InputError, match="neither a metre nor a foot"):
+            mine_map(with_ties(*mistaken))
+
+
+def test_leaders_name_places_spot_heights_do_not_and_a_missing_reference_is_told(tmp_path):
+    document = ezdxf.new(units=6)
+    document.add_xref_def("seam.dwg", "SEAM")
+    space = document.modelspace()
+    space.add_blockref("SEAM", (0, 0))
+    space.add_text("412.35", dxfattribs={"insert": (5, 5)})
+    leader = space.add_multileader_mtext("Standard")
+    leader.set_content(r"Refuge\Pchamber")
+    leader.add_leader_line(ConnectionSide.left, [Vec2(8, 6)])
+    leader.build(insert=Vec2(90, 70))
+    document.saveas(tmp_path / "mine.dxf")
+    settings = survey_naming(tmp_path / "mine.dxf").settings
+    assert mine_map(settings).labels == [("Refuge chamber", 8, 6)]
+    assert "lacks the drawings that it refers to: seam.dwg" in site_warnings(settings, [])[0]
+
+
+def test_a_points_only_text_is_its_label_whatever_the_field_is_called(tmp_path):
+    point = {"type": "Point", "coordinates": [300, 400]}
+    feature = {"type": "Feature", "geometry": point, "properties": {"FID": 1, "XC_ID": "3L-12"}}
+    (tmp_path / "mine.geojson").write_text(json.dumps(feature), encoding="utf-8")
+    assert mine_map(survey_naming(tmp_path / "mine.geojson").settings).labels[0].text == "3L-12"
 
 
 def test_degrees_are_not_laid_over_a_local_grid(tmp_path):

@@ -1,3 +1,6 @@
+from itertools import pairwise
+
+import ezdxf
 import numpy as np
 import pytest
 import shapely
@@ -48,10 +51,30 @@ def test_a_panel_is_the_same_however_it_is_drawn(tmp_path, layers, more):
         {"Pillars": PILLARS, "0": FRAME},
         {"Sheet": FRAME},
         {"0": FRAME},
+        {"0": [RIB, *FRAME]},
+        {"Workings": [RIB], "Coal": PILLARS},
     ],
 )
 def test_pillars_or_a_frame_are_never_taken_for_workings(tmp_path, layers):
     assert opened(write_dxf(tmp_path / "mine.dxf", layers)) is None
+
+
+@pytest.mark.parametrize(("layer", "sides"), [("Ribs", 4), ("Pillars", 4), ("Pillars", 3)])
+def test_pillars_drawn_as_loose_lines_are_solid(tmp_path, layer, sides):
+    document = ezdxf.new(units=6)
+    for ring, its_layer in ((RIB, "Ribs"), *((each[: sides + 1], layer) for each in PILLARS * 2)):
+        for start, end in pairwise(ring):
+            document.modelspace().add_line(start, np.add(end, 0.003), {"layer": its_layer})
+    document.saveas(tmp_path / "mine.dxf")
+    steps_m = np.arange(-79.5, 80)
+    expected = shapely.contains_xy(shapely.Polygon(RIB, PILLARS), *np.meshgrid(steps_m, steps_m))
+    assert (opened(tmp_path / "mine.dxf").open_cells(steps_m, steps_m) == expected).all()
+
+
+def test_the_place_of_a_missing_pillar_is_too_wide_to_be_believed(tmp_path):
+    workings = opened(write_dxf(tmp_path / "mine.dxf", {"Workings": [RIB, *PILLARS[1:]]}))
+    assert workings.is_wide_open(-45, -35)
+    assert not workings.is_wide_open(0, 0)
 
 
 def collar(tmp_path, rings, centre_m, sd_m, hole_sd_m=2.5):
