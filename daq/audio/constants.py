@@ -24,6 +24,8 @@ TOUCHED_SHARE = 0.05
 """Prior: a notch that takes more than this part of a beacon's energy has touched the reading."""
 SIDEBAND_RATIO = 4.5
 """Prior: a carrier must have this many times the power of any comb of lines that it stands in."""
+SIDEBAND_EVIDENCE = 12.0
+"""Prior: the gain in log likelihood by which a keyed carrier under a notch displaces a line."""
 MAINS_WANDER = 4e-4
 """Prior: the share of its frequency by which the mains wanders within a few seconds."""
 IMPULSE_WINDOW_S, IMPULSE_KNEE = 0.004, 1.5

@@ -18,6 +18,7 @@ from daq.audio.constants import (
     KEYED_LEVEL_ERROR,
     KEYED_SHARE,
     PERIOD_TOLERANCE,
+    SIDEBAND_EVIDENCE,
     STEADY_SHARE,
     TOUCHED_SHARE,
 )
@@ -32,6 +33,7 @@ _ANY_PERIOD, _ANY_DUTY = 2.0, 4
 _WORTH_POLISHING = 0.77  # Of the evidence needed. The grids of the search lose less.
 _HINT_OF_DRIFT = -5.0  # A margin that noise reaches in one band of fifty.
 _LEAST_SURVIVING = 0.2
+_FARTHEST_SIDEBAND_HZ = 15.0
 _WEAKEST_TONE = 0.03  # Of the power of the beacon's strongest line.
 
 
@@ -118,7 +120,10 @@ def measure(baseband: Baseband, hints: Hints) -> Detection:
         last = _attempt(Band(baseband, notches, first.band), hints) or replace(first, found=False)
     is_harmonic = last.found and _may_be_mains(last.carrier, whole, hints)
     if last.found and not is_harmonic:
-        return _detection(last.carrier, last.band, hints, found=True)
+        detection = _detection(last.carrier, last.band, hints, found=True)
+        if not detection.mains_in_span and (notch := _hiding_carrier(last, detection, hints)):
+            return replace(detection, mains_in_span=notch.is_mains, interference=not notch.is_mains)
+        return detection
     has_mains = is_harmonic or any(each.is_mains and _is_in_span(each, whole) for each in notches)
     if hints.known and not (last.in_a_comb or is_harmonic):
         guided = _guided(last.band, hints, hints.known)
@@ -128,6 +133,28 @@ def measure(baseband: Baseband, hints: Hints) -> Detection:
     shown = first if first.found and has_mains else replace(last, carrier=Carrier((0.0,)))
     detection = _detection(shown.carrier, shown.band, hints, found=False)
     return replace(detection, mains_in_span=has_mains, interference=last.in_a_comb)
+
+
+def _hiding_carrier(attempt: _Attempt, detection: Detection, hints: Hints) -> Notch | None:
+    """Return the notch under which the carrier lies, if what was found is only its sideband."""
+    carrier, line_hz = attempt.carrier, attempt.carrier.offset_hz(attempt.band)
+    duty = carrier.keying.duty if carrier.keying else 1.0
+    line_v2 = np.sum(np.abs(duty * detection.values_v) ** 2)
+    # A weaker tone cannot hide the carrier, and may be another of its sidebands.
+    strong = [each for each in attempt.band.notches if each.is_mains or each.power_v2 > line_v2]
+    near = [each for each in strong if each.distance_hz(line_hz) < _FARTHEST_SIDEBAND_HZ]
+    if not near:
+        return None
+    band = Band(attempt.band.baseband, strong, attempt.band)
+    lines, needed = search.Lines(band), carriers.evidence(carrier, band)
+    if carrier.keying or not hints.keying:  # Where pulses are expected, a steady line is suspect.
+        needed += SIDEBAND_EVIDENCE
+    for notch in near:
+        combs = lines.best_with_sideband(line_hz, notch)
+        keyed = max(combs, key=lambda each: carriers.evidence(each, band), default=None)
+        if keyed and carriers.evidence(carriers.polish(keyed, band), band) > needed:
+            return notch
+    return None
 
 
 def _key(notch: Notch) -> tuple[float, bool]:

@@ -5,7 +5,7 @@ is cheap, and only the best are summed coherently at each timing of the pulses.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from numpy.polynomial import legendre
 from numpy.typing import NDArray
 from scipy import fft
 
-from daq.audio.band import Band
+from daq.audio.band import Band, Notch
 from daq.audio.carrier import Carrier, Keying
 from daq.audio.constants import SHORTEST_PULSE_S
 from daq.audio.impulses import Floats, Phasors
@@ -23,6 +23,7 @@ _MOST_BENDS = 40
 _PADDING = 4
 _LONGEST_PERIOD_S = 10.0
 _BLIND_LINES = 12  # On each side of the carrier.
+_HIGHEST_SIDEBAND = 7
 _BLIND_DUTIES = (0.05, 0.1, 0.2, 0.33, 0.5, 0.7, 0.85)
 
 
@@ -116,18 +117,49 @@ class Lines:
         shortlist = np.vstack([_highest(np.vstack(rows), 16) for rows in shortlists.values()])
         return self._best_pulses(shortlist, _BLIND_DUTIES, _BLIND_LINES + 4)
 
-    def _best_pulses(self, shortlist: Floats, duties: Sequence[float], lines: int) -> Carrier:
-        """Sum each comb (a row of score, offset and rate) at each duty and timing."""
+    def best_with_sideband(self, line_hz: float, notch: Notch) -> Iterator[Carrier]:
+        """Take a line for each sideband in turn of a keyed carrier that lies under a notch."""
+        band = self._band
+        cut_hz, lobe_hz = band.offsets_hz[band.cut_by(notch)], 1.5 / band.duration_s
+        carriers_hz = np.arange(cut_hz.min() - lobe_hz, cut_hz.max() + lobe_hz, self._step_hz)
+        orders, kept = np.arange(-_BLIND_LINES, _BLIND_LINES + 1), self._kept_shares()
+        for sideband in range(1, _HIGHEST_SIDEBAND + 1):
+            rates_hz = np.abs(line_hz - carriers_hz) / sideband
+            combs = self._index(carriers_hz[:, None] + rates_hz[:, None] * orders)
+            rows = np.column_stack([self._power[combs].sum(axis=1), carriers_hz, rates_hz])
+            rows = rows[(rates_hz > 1.9 / band.duration_s) & (rates_hz < 0.51 / SHORTEST_PULSE_S)]
+            if len(rows):
+                yield self._best_pulses(_highest(rows, 100), _BLIND_DUTIES, _BLIND_LINES, kept)
+
+    def _kept_shares(self) -> Floats:
+        """Return the share of a line's energy that escapes the notches, at each frequency."""
+        kept = np.zeros(len(self._power))
+        kept[self._index(self._band.offsets_hz[self._band.kept])] = _PADDING
+        spread = np.abs(_fine_spectrum(self._band.taper)) ** 2
+        return np.asarray(
+            fft.irfft(fft.rfft(kept) * fft.rfft(fft.ifftshift(spread))) / spread.sum()
+        )
+
+    def _best_pulses(
+        self, shortlist: Floats, duties: Sequence[float], lines: int, kept: Floats | None = None
+    ) -> Carrier:
+        """Sum each comb (a row of score, offset and rate) at each duty and timing.
+
+        Given `_kept_shares`, a comb is judged only by what the notches have left of it.
+        """
         _, offsets_hz, rates_hz = shortlist.T
         orders, timings = np.arange(-lines, lines + 1), np.arange(3 * lines) / (3 * lines)
         apart_hz = rates_hz[:, None] * orders
-        combs = self._values[:, self._index(offsets_hz[:, None] + apart_hz)]
+        bins = self._index(offsets_hz[:, None] + apart_hz)
+        combs = self._values[:, bins]
         energies = _fine_spectrum(self._band.taper**2)[self._index(apart_hz)]
         turns = np.exp(2j * np.pi * np.outer(orders, timings))
         best = (-1.0, 0, 0.0, 0.0)
         for duty in duties:
             matched = duty * np.sinc(orders * duty)[:, None] * turns
             energy = np.maximum((energies @ matched).real, 0.3 * duty * energies[0, lines].real)
+            if kept is not None:
+                energy = kept[bins] @ np.abs(matched) ** 2 + 1e-3 * duty
             scores = np.zeros(energy.shape)
             for of_one_input in combs:
                 scores += np.abs(of_one_input @ matched.astype(np.complex64)) ** 2

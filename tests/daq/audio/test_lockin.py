@@ -3,7 +3,7 @@ import pytest
 
 from daq.audio.carrier import Keying
 from daq.audio.lockin import detect
-from tests.support.beacon_sound import PATTERN, RATE_HZ, beacon_sound
+from tests.support.beacon_sound import PATTERN, RATE_HZ, beacon_sound, tone
 
 WHITE_NOISE = 1 / np.sqrt(4 * RATE_HZ)
 """What unit noise leaves in each quadrature after four untapered seconds."""
@@ -69,6 +69,28 @@ def test_a_harmonic_of_the_mains_is_not_taken_for_a_beacon_on_its_frequency():
     found = listen(beacon_sound(5, 0, mains_hz=50.02), 1050.0)
     assert (found.found, found.mains_in_span) == (False, True)
     assert_measures(listen(beacon_sound(5, 0.1, 1050.0, mains_hz=60.0), 1050.0), 0.1)
+
+
+def beside_a_harmonic(above_hz, level, keying_s=None):
+    """Listen near the eleventh harmonic of 60 Hz, whose notch reaches about 3 Hz each way."""
+    time_s = np.arange(4 * RATE_HZ) / RATE_HZ
+    hum = sum(tone(time_s, 1.0, 60 * order, phase_rad=order) for order in range(1, 20, 2))
+    beacon = tone(time_s, level * PATTERN[:, None], 660 + above_hz, keying_s, 0.2)
+    return listen(beacon_sound(4, 0, mains_hz=0) + hum + beacon, 662.0)
+
+
+@pytest.mark.parametrize(
+    ("above_hz", "keying_s"), [(3.0, (0.5, 0.5)), (1.5, (0.5, 0.5)), (2.0, (0.25, 0.25))]
+)
+def test_the_sideband_of_a_carrier_under_a_notch_is_not_given_as_the_beacon(above_hz, keying_s):
+    found = beside_a_harmonic(above_hz, 0.5, keying_s)
+    assert found.mains_in_span or abs(found.values_v[0]) == pytest.approx(0.5, rel=0.1)
+
+
+def test_a_steady_beacon_beside_a_notch_is_not_taken_for_a_sideband():
+    found = beside_a_harmonic(4.5, 0.1)
+    assert_measures(found, 0.1)
+    assert not (found.mains_in_span or found.interference)
 
 
 def test_a_tone_outside_the_search_is_neither_a_beacon_nor_in_its_way():
