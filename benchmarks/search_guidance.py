@@ -66,6 +66,7 @@ def compare(seed: int) -> dict:
         "widest": reached_m / depth_m,
         "held": int(np.sum(held)),
         "grid": None,
+        "is_matched": False,
     }
     for side in SIDES if math.isfinite(reached_m) else ():
         steps_m = 1000 * (np.arange(side) + 0.5) / side
@@ -75,14 +76,18 @@ def compare(seed: int) -> dict:
             continue
         figures["grid"] = side**2  # If none does as well, the largest stands in.
         if widest_m(METHOD.locate(gridded, settings)) <= max(reached_m, ACCURACY * depth_m):
+            figures["is_matched"] = True
             break
+    print(seed, figures, flush=True)
     return figures
 
 
 def judge(sites: list[dict]) -> bool:
     placed = [each for each in sites if each["grid"]]
     guided, grid = (sum(each[key] for each in placed) for key in ("guided", "grid"))
-    pairs = ", ".join(f"{each['guided']}/{each['grid']}" for each in sites)
+    pairs = ", ".join(
+        f"{each['guided']}/{'' if each['is_matched'] else 'over '}{each['grid']}" for each in sites
+    )
     text = (
         f"all three placed at {len(placed)} of {len(sites)} sites; guided/grid stations {pairs}; "
         f"in all {guided / max(grid, 1):.2f} of the grid's (at most 0.5); "

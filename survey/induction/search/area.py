@@ -167,19 +167,32 @@ class SearchArea:
         circles = shapely.minimum_bounding_circle(pieces[areas_m2 > _SLIVER * areas_m2.max()])
         return shapely.get_coordinates(shapely.centroid(circles))
 
-    def _in_order(self, places_m: FloatArray) -> FloatArray:
+    @cached_property
+    def tiers(self) -> list[list[float]]:
+        """Each station's rank. With nothing to say where is likely, all ranks are alike."""
+        return self._tiers(self._distances_m(self.stations_m[:, :2], self._guides))
+
+    @cached_property
+    def _guides(self) -> list[Any]:
         likely: Any = shapely.points(np.reshape(self.search.likely_m, (-1, 2)))
-        guides = [each for each in (likely, self._workings) if len(each)]
-        distances_m = np.array(
-            [
-                shapely.STRtree(each).query_nearest(
-                    shapely.points(places_m), return_distance=True, all_matches=False
-                )[1]
-                for each in guides or [[self.outline.centroid]]
-            ]
+        return [each for each in (likely, self._workings) if len(each)]
+
+    @staticmethod
+    def _distances_m(places_m: FloatArray, guides: list[Any]) -> FloatArray:
+        points = shapely.points(places_m)
+        nearest = (
+            shapely.STRtree(each).query_nearest(points, return_distance=True, all_matches=False)
+            for each in guides
         )
-        # Stations over the workings come first, then those within one radius of them, and so on.
-        tiers = np.ceil(distances_m / self.radius_m).T.tolist()
+        return np.reshape([distances_m for _, distances_m in nearest], (len(guides), len(places_m)))
+
+    def _tiers(self, distances_m: FloatArray) -> list[list[float]]:
+        """Stations over the workings come first, then those within a radius of them, and so on."""
+        return list(np.ceil(distances_m / self.radius_m).T.tolist())
+
+    def _in_order(self, places_m: FloatArray) -> FloatArray:
+        distances_m = self._distances_m(places_m, self._guides or [[self.outline.centroid]])
+        tiers = self._tiers(distances_m)
         left = list(np.lexsort(distances_m[::-1]))
         order = [left.pop(0)]
         while left:
@@ -193,7 +206,7 @@ class SearchArea:
         """The mine map's open outlines or, if it has none, its lines."""
         if not (found := mine_map(self.settings)):
             return []
-        if workings := workings_of(found, self.settings.map):
+        if workings := workings_of(found, self.settings.map, needs_pillars=False):
             return workings.polygons[workings.is_open]
         return shapely.linestrings(found.segments_m.reshape(-1, 2, 2))
 
@@ -203,6 +216,7 @@ _latest: list[SearchArea] = []
 
 def area_of(settings: SearchingSettings) -> SearchArea:
     """Return the area, keeping what was worked out while the settings stay the same."""
-    if not (_latest and _latest[0].settings == settings):
-        _latest[:] = [SearchArea(settings)]
-    return _latest[0]
+    area = next((each for each in _latest if each.settings == settings), SearchArea(settings))
+    # Two are in use at once: that of the survey file, and that with the fitted rock.
+    _latest[:] = [area, *(each for each in _latest if each is not area)][:2]
+    return area

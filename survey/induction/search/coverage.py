@@ -1,5 +1,6 @@
 """What a search has cleared so far: its map, its words, and where to listen next."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
@@ -20,6 +21,7 @@ from survey.induction.receiver.plan import station_step
 from survey.induction.search import constants, hearing
 from survey.induction.search.area import SearchArea, area_of
 from survey.induction.search.hearing import Listening
+from survey.induction.search.rock import with_fitted_rock
 from survey.induction.search.settings import SearchingSettings
 from survey.induction.stations import ground_heights_m
 
@@ -42,9 +44,13 @@ def listening_steps(settings: SearchingSettings) -> list[Step]:
 class Coverage:
     area: SearchArea
     done: Sequence[Listening]
+    planned: SearchArea
+    """The area before anything was learnt of its rock. Its net has the planned stations."""
 
     @classmethod
-    def of(cls, table: Table, settings: SearchingSettings) -> "Coverage":
+    def of(
+        cls, table: Table, settings: SearchingSettings, result: Result | None = None
+    ) -> "Coverage":
         """Refuses settings that make no area, so that nothing that follows does."""
         search, ground = settings.search, settings.ground
         assert search
@@ -53,9 +59,10 @@ class Coverage:
             # The file does not say where the ground is, but the crew has stood on it.
             stood = {"elevation_m": float(np.nanmedian(table.numbers("z_m")))}
             settings = settings.model_copy(update={"ground": ground.model_copy(update=stood)})
-        area = area_of(settings)
-        assert area.depth_m > 0
-        return cls(area, hearing.listenings(table, settings))
+        planned = area_of(settings)
+        assert planned.depth_m > 0
+        area = area_of(with_fitted_rock(settings, result)) if result else planned
+        return cls(area, hearing.listenings(table, settings), planned)
 
     @cached_property
     def _missed(self) -> FloatArray:
@@ -129,7 +136,10 @@ class Coverage:
             headline=headline,
             warnings=warnings,
             findings=[*result.findings, *heard, cleared],
-            assumptions=[*result.assumptions, _assumption(self.area)],
+            assumptions=[
+                *result.assumptions,
+                _assumption(self.area, self.area is not self.planned),
+            ],
             parameters={**result.parameters, "search": figures},
         )
 
@@ -147,23 +157,31 @@ class Coverage:
         return _map(self.area, self.chances, "would have been", series)
 
     def next_station(self, here: Step | None) -> Advice | None:
-        """Return the next planned station that is still needed, or else one for the largest gap."""
+        """Return the best planned station that is still needed, or else one for the largest gap."""
         if self.is_complete:
             return None
         from scipy.spatial import KDTree
 
-        area, steps = self.area, listening_steps(self.area.settings)
+        area, steps = self.planned, listening_steps(self.planned.settings)
         reason = f"to widen the search: {_share_text(float(self.is_cleared.mean()))} is cleared"
+        if self.area.chances[0] < area.search.wanted_chance:
+            reason += ". Stations clear little as they are: listen for longer"
         visited = KDTree(np.array([*self.stations_m.values()])[:, :2])
         least_m = _LEAST_SPACING * area.radius_m
         nearest = KDTree(area.stations_m[:, :2]).query(area.cells_m)[1]
+        needed = []
         for number, step in enumerate(steps):
             is_new = (
                 step.name not in self.stations_m and visited.query(step.position_m[:2])[0] > least_m
             )
             own = ~self.is_cleared[nearest == number]
             if is_new and own.sum() > _WORTH_A_STATION * len(own):
-                return Advice(f"Listen at {step.name} {reason}.", [step])
+                needed.append(number)
+        if needed:
+            likeliest = min(area.tiers[number] for number in needed)
+            alike = [steps[number] for number in needed if area.tiers[number] == likeliest]
+            step = max(alike[:_GAP_CANDIDATES], key=lambda each: self._finding_rate(each, here))
+            return Advice(f"Listen at {step.name} {reason}.", [step])
         gaps_m = area.cells_m[~self.is_cleared]
         places_m = area.reachable_m(gaps_m[:: 1 + len(gaps_m) // _GAP_CANDIDATES])
         if not len(places_m := places_m[visited.query(places_m)[0] > least_m]):
@@ -177,6 +195,14 @@ class Coverage:
         name = next(f"L{n:02}" for n in count(len(steps) + 1) if f"L{n:02}" not in taken)
         east_m, north_m, up_m = points_m[gains.argmax()].tolist()
         return Advice(f"Listen at {name} {reason}.", [station_step(name, (east_m, north_m, up_m))])
+
+    def _finding_rate(self, step: Step, here: Step | None) -> float:
+        """Return the chance of hearing what is still unheard, for each second that it takes."""
+        area, settings = self.area, self.area.settings
+        offsets = np.hypot(*(area.cells_m - step.position_m[:2]).T) / area.depth_m
+        chance = np.mean((1 - self.chances) * np.interp(offsets, hearing.OFFSETS, area.chances))
+        way_m = math.dist(step.position_m[:2], here.position_m[:2]) if here else 0.0
+        return float(chance) / (_station_s(settings) + way_m / settings.guidance.walking_speed_m_s)
 
     def _cells_cleared_from(self, points_m: FloatArray) -> FloatArray:
         """Return how many more cells each station would clear, with the usual noise so far."""
@@ -197,10 +223,11 @@ class Coverage:
 _latest: list[tuple[Table, SearchingSettings, Coverage]] = []
 
 
-def coverage_of(table: Table, settings: SearchingSettings) -> Coverage:
+def coverage_of(table: Table, settings: SearchingSettings, result: Result) -> Coverage:
     """Keep the last one, which a fit, its plots and its advice all ask for."""
-    if not (_latest and _latest[0][0] is table and _latest[0][1] is settings):
-        _latest[:] = [(table, settings, Coverage.of(table, settings))]
+    fitted = with_fitted_rock(settings, result)
+    if not (_latest and _latest[0][0] is table and _latest[0][1] == fitted):
+        _latest[:] = [(table, fitted, Coverage.of(table, settings, result))]
     return _latest[0][2]
 
 
@@ -214,8 +241,8 @@ def design(settings: SearchingSettings, noun: str) -> Design:
     )
     chances = hearing.chance_from(np.array([reduce(np.multiply, each) for each in misses]))
     share = float(np.mean(chances >= area.search.wanted_chance))
-    station_s = settings.design.setup_s + Sensitivity.of(settings).listening_s
-    duration_s = len(steps) * station_s + walk_m(steps) / settings.guidance.walking_speed_m_s
+    walking_s = walk_m(steps) / settings.guidance.walking_speed_m_s
+    duration_s = len(steps) * _station_s(settings) + walking_s
     wanted = f"{100 * area.search.wanted_chance:g}%"
     findings = [
         f"{_transmitter(area, noun, sought_hz)} is heard from straight above with a chance of "
@@ -239,6 +266,10 @@ def design(settings: SearchingSettings, noun: str) -> Design:
     stations = _stations("Listening stations", [step.name for step in steps], area.stations_m, 0)
     plot = _map(area, chances, "would be", [stations])
     return Design(findings, values, [plot], list(_design_warnings(area)))
+
+
+def _station_s(settings: SearchingSettings) -> float:
+    return settings.design.setup_s + Sensitivity.of(settings).listening_s
 
 
 def _design_warnings(area: SearchArea) -> Iterator[str]:
@@ -270,11 +301,12 @@ def _transmitter(area: SearchArea, noun: str, frequencies_hz: Sequence[float]) -
     return f"A {noun} of {search.moment_am2:g} A·m² {level}, on {on} Hz,"
 
 
-def _assumption(area: SearchArea) -> str:
+def _assumption(area: SearchArea, is_fitted: bool = False) -> str:
     conductivities_s_m = hearing.conductivities_s_m(area.settings, area.depth_m)
     rock = " to ".join(dict.fromkeys(f"{each:.2g}" for each in conductivities_s_m[[0, -1]]))
+    rock += " S/m" + ", like that over what is located" * is_fitted
     return (
-        f"The chance of hearing is for a level loop under rock of {rock} S/m, transmitting while "
+        f"The chance of hearing is for a level loop under rock of {rock}, transmitting while "
         "each station listens. Silence says nothing of a miner who is not transmitting."
     )
 

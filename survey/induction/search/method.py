@@ -58,14 +58,14 @@ class SearchingMethod(LocatingMethod[SearchingT]):
 
     def plots(self, table: Table, settings: SearchingT, result: Result) -> Sequence[Plot]:
         plots = list(super().plots(_fitted(table), settings, result))
-        if coverage := _coverage(table, settings):
+        if coverage := _coverage(table, settings, result):
             # With no position to show, the search's map replaces the plan.
             plots[bool(result.targets) : 1] = [coverage.plot(result)]
         return plots
 
     def layout(self, table: Table, settings: SearchingT) -> Layout:
         layout = super().layout(table, settings)
-        if coverage := _coverage(table, settings):
+        if coverage := _coverage(table, settings, Result(self.name, False)):
             return replace(layout, areas_m={"Search area": coverage.area.outline_m})
         return layout
 
@@ -73,27 +73,39 @@ class SearchingMethod(LocatingMethod[SearchingT]):
         self, table: Table, settings: SearchingT, result: Result, here: Step | None
     ) -> Advice | None:
         """Locate what is heard as soon as it is, and between times listen on."""
-        if not (coverage := _coverage(table, settings)):
+        if not (coverage := _coverage(table, settings, result)):
             return super().advise(_fitted(table), settings, result, here)
-        if not settings.guidance.accuracy_m:
-            wanted = {"accuracy_m": constants.DEFAULT_ACCURACY * coverage.area.depth_m}
-            settings = settings.model_copy(
-                update={"guidance": settings.guidance.model_copy(update=wanted)}
-            )
+        from survey.induction.search.priorities import pressing
+
+        default_m = constants.DEFAULT_ACCURACY * coverage.area.depth_m
+        accuracy_m = settings.guidance.accuracy_m or default_m
+        guidance = settings.guidance.model_copy(update={"accuracy_m": accuracy_m})
+        settings = settings.model_copy(update={"guidance": guidance})
         names = list(coverage.stations_m)
         heard = {name for each in coverage.heard_at.values() for name in each}
         is_fresh = bool(heard & set(names[-constants.SILENT_STATIONS_TO_GIVE_UP :]))
-        locating = None
-        if result.detected or is_fresh:
-            locating = super().advise(_fitted(table), settings, result, here)
+        has_signal = result.detected or is_fresh
         spent = sum(not _LISTENING_NAME.fullmatch(name) for name in names)
         allowed = constants.MOST_STATIONS_ON_ONE_SIGNAL * max(len(coverage.heard_at), 1)
-        if locating and locating.steps and spent < allowed + len(super().plan(settings)):
-            return locating
+        may_follow = has_signal and spent < allowed + len(super().plan(settings))
+        at_first, in_all = (
+            constants.STATIONS_BEFORE_LISTENING_ON,
+            constants.MOST_STATIONS_ON_ONE_TARGET,
+        )
+        if may_follow and (urgent := pressing(result, coverage, accuracy_m, at_first)):
+            locating = super().advise(_fitted(table), settings, urgent, here)
+            if locating and locating.steps:
+                return locating
         if listening := coverage.next_station(here):
             return listening
+        locating = super().advise(_fitted(table), settings, result, here) if has_signal else None
         if locating and locating.steps:
-            return locating
+            if len(names) < in_all or pressing(result, coverage, accuracy_m, in_all):
+                return locating
+            locating = Advice(
+                "More stations would narrow the estimate only slowly. Listen for longer, or give "
+                "the mine's level as target.z_m."
+            )
         if not coverage.is_complete:
             deaf = "More stations would clear little of what is left: listen for longer."
             if settings.ground.conductivity_s_m.is_free:
@@ -112,7 +124,7 @@ class SearchingMethod(LocatingMethod[SearchingT]):
         from survey.induction.search.coverage import coverage_of
 
         try:
-            return coverage_of(table, settings).added_to(result, self.target_noun)
+            return coverage_of(table, settings, result).added_to(result, self.target_noun)
         except InputError as error:  # A bad outline or map must not keep the position from a crew.
             unknown = f"{error} What the search has cleared is not known."
             return replace(result, warnings=[*result.warnings, unknown])
@@ -123,12 +135,12 @@ def _fitted(table: Table) -> Table:
     return table.select(~is_silent) if is_silent.any() else table
 
 
-def _coverage(table: Table, settings: SearchingSettings) -> "Coverage | None":
+def _coverage(table: Table, settings: SearchingSettings, result: Result) -> "Coverage | None":
     if not (settings.search and len(table)):
         return None
     from survey.induction.search.coverage import coverage_of
 
     try:
-        return coverage_of(table, settings)
+        return coverage_of(table, settings, result)
     except InputError:  # The result's warnings say why.
         return None

@@ -80,14 +80,20 @@ class Collar:
     chance_of_same_working: float
 
 
-def workings_of(found: MineMap, settings: MapSettings) -> Workings | None:
-    """Return the workings, if the map has closed outlines that can be told to be open."""
-    return _workings(found, tuple(settings.workings_layers), tuple(settings.pillar_layers))
+def workings_of(
+    found: MineMap, settings: MapSettings, *, needs_pillars: bool = True
+) -> Workings | None:
+    """Return the workings, if the map has closed outlines that can be told to be open.
+
+    A panel that is drawn without its pillars shows where to search, but not where to drill.
+    """
+    layers = tuple(settings.workings_layers), tuple(settings.pillar_layers)
+    return _workings(found, *layers, needs_pillars)
 
 
 @lru_cache(maxsize=2)
 def _workings(
-    found: MineMap, open_layers: tuple[str, ...], solid_layers: tuple[str, ...]
+    found: MineMap, open_layers: tuple[str, ...], solid_layers: tuple[str, ...], needs_pillars: bool
 ) -> Workings | None:
     closed = [each for each in found.strokes if each.shape != "line"]
     closed += _joined(found.strokes, open_layers, solid_layers)
@@ -101,7 +107,8 @@ def _workings(
     polygons, is_outline, their_layers = _polygons([e for e in closed if e.layer in layers])
     pillars = _polygons([each for each in closed if each.layer in solid])[0]
     levels = _levels(polygons, is_outline)
-    while (is_frame := _are_frames(polygons, levels, pillars, is_named=bool(open_layers))).any():
+    is_named = bool(open_layers or (told and not needs_pillars))
+    while (is_frame := _are_frames(polygons, levels, pillars, is_named=is_named)).any():
         polygons, is_outline, their_layers = (
             each[~is_frame] for each in (polygons, is_outline, their_layers)
         )

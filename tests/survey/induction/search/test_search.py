@@ -8,12 +8,15 @@ from pyproj import Transformer
 from models.induction.earth import LayeredEarth
 from survey.core.errors import InputError
 from survey.core.result import Result
+from survey.core.settings import GuidanceSettings
 from survey.core.table import Table
 from survey.data.dataset import Dataset
 from survey.data.survey_file import SurveyFile, load_survey_file
+from survey.induction.receiver.plan import station_step
 from survey.induction.search.area import area_of
 from survey.induction.search.coverage import Coverage
 from survey.induction.search.hearing import chance_of_having_heard, listenings
+from survey.induction.search.rock import with_fitted_rock
 from survey.methods.beacon.method import METHOD
 from survey.output.report.page import fit_and_plot
 from tests.support.mine_maps import box, moved, survey_naming, write_dxf, write_geojson
@@ -165,6 +168,38 @@ def test_measured_heights_serve_where_the_file_does_not_say_where_the_ground_is(
     np.testing.assert_allclose(
         Coverage.of(raised, settings).chances, Coverage.of(table, SETTINGS).chances
     )
+
+
+def round_a_miner(conductivity_s_m):
+    """Return four stations near one miner, their settings without a conductivity, and the fit."""
+    below = Miner(np.array([500.0, 500, -150]), np.array([0, 0, 900.0]), 3030.0)
+    site = SearchSite(LayeredEarth.half_space(conductivity_s_m), [below], 5e-8, (630.0, 3030.0))
+    places_m = [(500, 490), (590, 520), (440, 580), (450, 400)]
+    table = site.listen([f"G0{n}" for n in range(4)], places_m, np.random.default_rng(0))
+    settings = search_settings(site, 150, 100, guidance={"accuracy_m": 20.0})
+    return table, settings, METHOD.locate(table, settings)
+
+
+def test_a_located_miner_tells_how_far_the_rock_lets_others_be_heard():
+    table, settings, result = round_a_miner(0.002)
+    fitted = with_fitted_rock(settings, result).ground.conductivity_s_m
+    assert fitted.value == pytest.approx(0.002, rel=0.5)
+    unlearnt = 100 * Coverage.of(table, settings).is_cleared.mean()
+    assert result.parameters["search"]["cleared_percent"] > 1.3 * unlearnt
+    beside_a_rail = replace(result, lines_m={"Fitted rail": np.zeros((2, 3))})
+    assert with_fitted_rock(settings, beside_a_rail) is settings
+    _, settings, result = round_a_miner(0.03)
+    assert with_fitted_rock(settings, result).ground.conductivity_s_m.value > 0.015
+
+
+def test_once_a_miner_is_placed_the_crew_listens_where_least_has_been_heard():
+    table, settings, result = round_a_miner(0.002)
+    here = station_step("G03", (450.0, 400.0, 1.0))
+    [step] = METHOD.advise(table, settings, result, here).steps
+    assert step.name.startswith("L")
+    assert np.hypot(*np.subtract(step.position_m[:2], 500)) > 250
+    finer = settings.model_copy(update={"guidance": GuidanceSettings(accuracy_m=0.5)})
+    assert METHOD.advise(table, finer, result, here).steps[0].name.startswith("G")
 
 
 def searching_in(path, top='crs = "EPSG:32617"'):
