@@ -179,12 +179,15 @@ def _may_be_mains(carrier: Carrier, band: Band, hints: Hints) -> bool:
 
     Loads come and go, so a few long pulses prove nothing unless they are the expected ones.
     """
-    keying, offset_hz, doubt_hz = carrier.keying, carrier.offset_hz(band), 1 / band.duration_s
+    keying, offset_hz, uncertainty_hz = carrier.keying, carrier.offset_hz(band), 1 / band.duration_s
     if keying:
         is_expected = hints.keying and np.allclose(keying.times_s, hints.keying.times_s, rtol=0.2)
         if is_expected or (keying.duty < 0.65 and 3.5 * keying.period_s < band.duration_s):
             return False
-    return any(low - doubt_hz < offset_hz < high + doubt_hz for low, high in band.mains_zones_hz())
+    return any(
+        low - uncertainty_hz < offset_hz < high + uncertainty_hz
+        for low, high in band.mains_zones_hz()
+    )
 
 
 def _lines_besides_beacon(attempt: _Attempt, whole: Band, hints: Hints) -> list[Notch]:
@@ -321,10 +324,10 @@ def _guided(band: Band, hints: Hints, known: KnownBeacon) -> Detection:
     lines, offset_hz = search.Lines(band), known.frequency_hz - band.centre_hz
     if known.keying_s and band.duration_s >= sum(known.keying_s):
         keying = Keying.from_times(*known.keying_s)
-        carrier = lines.best_keyed(offset_hz, known.doubt_hz, keying, known.period_tolerance)
+        carrier = lines.best_keyed(offset_hz, known.uncertainty_hz, keying, known.period_tolerance)
     else:
-        carrier = lines.best_steady(offset_hz, known.doubt_hz)
-    tries = trials(band.duration_s, known.doubt_hz, known.keying_s, known.period_tolerance)
+        carrier = lines.best_steady(offset_hz, known.uncertainty_hz)
+    tries = trials(band.duration_s, known.uncertainty_hz, known.keying_s, known.period_tolerance)
     detection, inputs = _detection(carrier, band, hints, found=False), len(band.whitened)
     is_plain = carriers.evidence(carrier, band) > evidence_needed(inputs, tries, 0.01)
     factor = 1.0 if is_plain else selection_factor(inputs, tries)

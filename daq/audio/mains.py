@@ -64,8 +64,8 @@ def find_mains(
         if fits.sum() < (2 if (order <= _LOW_ORDER).any() else 3) + len(lines_hz) // 15:
             break
         fundamental_hz = float(np.average(lines_hz[fits] / order, weights=order**2))
-        doubt_hz = MAINS_WANDER * fundamental_hz + 0.3 / duration_s / float(order.max())
-        found.append(Mains(fundamental_hz - doubt_hz, fundamental_hz + doubt_hz))
+        uncertainty_hz = MAINS_WANDER * fundamental_hz + 0.3 / duration_s / float(order.max())
+        found.append(Mains(fundamental_hz - uncertainty_hz, fundamental_hz + uncertainty_hz))
         lines_hz = lines_hz[~fits]
     return found
 

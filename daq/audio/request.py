@@ -27,7 +27,7 @@ class KnownBeacon:
     """What other stations have fixed."""
 
     frequency_hz: float
-    doubt_hz: float
+    uncertainty_hz: float
     keying_s: tuple[float, float] | None = None
     period_tolerance: float = 0.0
     """As a share of the period."""

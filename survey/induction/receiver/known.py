@@ -53,14 +53,14 @@ def _known(detections: list[_Detection]) -> KnownBeacon | None:
     frequencies_hz = [each.frequency_hz for each in trusted]
     frequency_hz = float(np.median(frequencies_hz))
     precision_hz = 2 / (best.signal_to_noise * best.listened_s)
-    doubt_hz = float(np.ptp(frequencies_hz)) + precision_hz + _UNSEEN_WANDER * frequency_hz
+    uncertainty_hz = float(np.ptp(frequencies_hz)) + precision_hz + _UNSEEN_WANDER * frequency_hz
     if math.isnan(best.period_s):
-        return KnownBeacon(frequency_hz, doubt_hz)
+        return KnownBeacon(frequency_hz, uncertainty_hz)
     if best.listened_s < 1.9 * best.period_s:  # It may only have been switched on.
         return None
     on_s = best.duty * best.period_s
     tolerance = min(2 * on_s * precision_hz + _UNSEEN_WANDER, PERIOD_TOLERANCE)
-    return KnownBeacon(frequency_hz, doubt_hz, (on_s, best.period_s - on_s), tolerance)
+    return KnownBeacon(frequency_hz, uncertainty_hz, (on_s, best.period_s - on_s), tolerance)
 
 
 def _agree(one: _Detection, other: _Detection) -> bool:
