@@ -1,4 +1,4 @@
-"""Error, coverage and false alarms of the beacon fit in simulated mines of many kinds.
+"""Error, coverage and false alarms of the beacon and cable fits in simulated mines of many kinds.
 
     python -m benchmarks.mine_study [KIND ...]
 
@@ -16,8 +16,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measuring import report
-from survey.methods.beacon.method import METHOD
-from survey.methods.beacon.settings import BeaconSettings
+from survey.methods.beacon.method import METHOD as BEACON
+from survey.methods.cable.method import METHOD as CABLE
 from tests.support import mine_fields, mine_sites
 from tests.support.mine_sites import figures
 
@@ -48,6 +48,14 @@ AIMS = {
     "wandering_gnss": (30, COVERED),
     "uneven_gain": (30, COVERED),
     "ordinary_day": (30, COVERED),
+    "two_frequencies_and_rail": (20, COVERED),
+    "two_on_one_frequency_and_rail": (20, COVERED),
+    "hum_and_rail": (20, COVERED),
+    "cable_rail": (30, COVERED),
+    "cable_conductive_side": (20, COVERED),
+    "cable_two_on_one_frequency": (20, COVERED),
+    "cable_hum_and_beacon": (20, COVERED),
+    "cable_hum_only": (20, {"extra": (0, 2)}),
 }
 """For each kind, how many sites, and the range in which each figure must lie."""
 
@@ -65,10 +73,10 @@ def cached_survey(kind, seed):
 def study(kind):
     count, aims = AIMS[kind]
     surveys = [cached_survey(kind, FIRST_SEED + number) for number in range(count)]
-    results, times_s = [], []
+    method, results, times_s = CABLE if kind.startswith("cable_") else BEACON, [], []
     for survey in surveys:
         start_s = time.process_time()
-        results.append(METHOD.locate(survey.table, BeaconSettings()))
+        results.append(method.locate(survey.table, method.default_settings()))
         times_s.append(time.process_time() - start_s)
     found = figures(surveys, results)
     parts = [

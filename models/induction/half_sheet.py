@@ -1,4 +1,4 @@
-"""A thin conductive sheet that covers half the surface, excited by a buried dipole."""
+"""A thin conductive sheet that covers half the surface, excited by a buried dipole or wire."""
 
 import math
 from functools import cache
@@ -9,11 +9,12 @@ from models.arrays import ComplexArray, FloatArray
 from models.constants import MU_0
 
 REACH = 6.0
-"""The field is left out farther than this from the dipole, in units of the scale."""
+"""The field is left out farther than this from the source, in units of the scale."""
 _TERMS, _POLE = 10, 2.5
 _KX, _KY = 0.5 * (np.arange(32) - 15.5), 0.4 * (np.arange(64) - 31.5)
 _ANGLES = np.pi * (np.arange(48) - 23.5) / 24
 _HEIGHT, _BLUR = 0.01, 11.0
+_NUDGE = 1e-6
 
 
 @cache
@@ -33,19 +34,27 @@ def _directions(ky: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     return k, radial, np.array([-radial[1], radial[0]])
 
 
+def _waves(wavenumbers: FloatArray, places: FloatArray) -> ComplexArray:
+    """exp(i k x) for evenly spaced k, as a running product, which is quicker."""
+    waves = np.empty((len(wavenumbers), len(places)), complex)
+    waves[0] = np.exp(1j * wavenumbers[0] * places)
+    waves[1:] = np.exp(1j * (wavenumbers[1] - wavenumbers[0]) * places)
+    return np.multiply.accumulate(waves, out=waves)
+
+
 class HalfSheet:
-    """The sheet y > edge on uniform rock, over a dipole under x = y = 0.
+    """The sheet y > edge on uniform rock, over a source under x = y = 0.
 
     Parameters
     ----------
     scale_m : float
-        About the dipole's depth, in m. It sets the grid of wavenumbers.
+        About the source's depth, in m. It sets the grid of wavenumbers.
     conductance_s, conductivity_s_m, frequency_hz : float
         Of the sheet in S, of the rock in S/m, and in Hz. Each is positive.
 
     Notes
     -----
-    The sheet's current obeys Price's equation, J/S + Z J = E0, in which E0 is the dipole's electric
+    The sheet's current obeys Price's equation, J/S + Z J = E0, in which E0 is the source's electric
     field and Z is the surface impedance of the rock and air: i w mu0/(k + u) across the wavenumber
     and u/sigma along it. It is solved at each kx by Galerkin's method, with Laguerre functions in
     y. Valid in the quasi-static limit, to under a tenth of the sheet's greatest field, for points
@@ -71,47 +80,94 @@ class HalfSheet:
         self._inverse = np.linalg.inv(impedance + self._resistance * np.eye(2 * _TERMS))
         self._k, self._radial, self._around = _directions(_KY)
         self._u = np.sqrt(self._k**2 + self._g2)
+        cell = (_KX[1] - _KX[0]) * (_KY[1] - _KY[0]) / (math.tau**2 * scale_m**3)
+        smoothing = np.exp(-self._k * _HEIGHT - (self._k / _BLUR) ** 6)
+        self._radiation = cell * smoothing / (self._k + self._u)
 
-    def potentials(self, depth_m: float, edge_m: float, moment_am2: FloatArray) -> ComplexArray:
+    def potentials(
+        self,
+        depth_m: float,
+        edge_m: float,
+        vector: FloatArray,
+        *,
+        is_wire: bool = False,
+        with_derivatives: bool = True,
+    ) -> ComplexArray:
         """Return spectra for `field`, with derivatives.
 
         Parameters
         ----------
         depth_m, edge_m : float
-            The dipole's depth and the y of the edge, in m.
-        moment_am2 : (3,) array
-            In A m^2.
+            The depth of the source's middle and the y of the edge, in m.
+        vector : (3,) array
+            A dipole's moment in A m^2, or a wire's run from end to end in m.
+        is_wire : bool
+            The source is a straight wire that is grounded at its ends and carries 1 A.
+        with_derivatives : bool
+            If false, only the first spectrum is returned.
 
         Returns
         -------
         (8, kx, ky) complex array
-            For this moment, in A/m; its derivatives by the moment's three components, by the
-            dipole's y and depth in m, by ln(conductivity) and by ln(conductance).
+            For this source, in A/m; its derivatives by the vector's three components, by the
+            source's y and depth in m, by ln(conductivity) and by ln(conductance).
         """
-        k, u, radial, around, basis = self._k, self._u, self._radial, self._around, _tables()[0]
-        depth = depth_m / self._scale_m
-        fall = np.exp(-u * depth + 1j * _KY * edge_m / self._scale_m)
-        level = (radial * u / (k + u))[:, None] * around - around[:, None] * radial
-        units = np.concatenate([level, [1j * k / (k + u) * around]]) * fall
-        whole = np.tensordot(moment_am2, units, 1)
-        coupling = np.tensordot(moment_am2[:2], radial, 1) - 1j * moment_am2[2]
-        by_u = around * (k / (k + u) ** 2 * coupling * fall) - depth * whole
-        moved = whole * np.array([-1j * _KY + 0 * u, -u])[:, None] / self._scale_m
-        drives = np.concatenate([[whole], units, moved, [by_u * self._g2 / (2 * u)]])
+        k, u, basis = self._k, self._u, _tables()[0]
+        drive = self._wire_drives if is_wire else self._dipole_drives
+        place = depth_m / self._scale_m, edge_m / self._scale_m
+        drives = drive(self._g2, *place, vector, with_derivatives)
+        if with_derivatives:
+            whole = drives[0]
+            moved = whole * np.array([-1j * _KY + 0 * u, -u])[:, None] / self._scale_m
+            by_log = (drive(self._g2 * (1 + _NUDGE), *place, vector, False) - whole) / _NUDGE
+            drives = np.concatenate([drives, moved, by_log])
         projected = drives @ basis.conj().T * (_KY[1] - _KY[0]) / math.tau
         currents = self._inverse @ projected.transpose(2, 1, 3, 0).reshape(len(_KX), 2 * _TERMS, -1)
-        own = currents[..., :1]
-        changes = self._inverse @ np.dstack(
-            [self._by_log_conductivity @ own, self._resistance * own]
-        )
-        currents = np.dstack(
-            [currents[..., :-1], currents[..., -1:] - changes[..., :1], changes[..., 1:]]
-        )
+        if with_derivatives:
+            own = currents[..., :1]
+            changes = self._inverse @ np.dstack(
+                [self._by_log_conductivity @ own, self._resistance * own]
+            )
+            currents = np.dstack(
+                [currents[..., :-1], currents[..., -1:] - changes[..., :1], changes[..., 1:]]
+            )
         spectra = currents.reshape(len(_KX), 2, _TERMS, -1).transpose(3, 1, 0, 2) @ basis
-        smoothing = np.exp(-k * _HEIGHT - (k / _BLUR) ** 6) * (_KX[1] - _KX[0]) * (_KY[1] - _KY[0])
-        potentials = (spectra * around).sum(axis=1) * (smoothing / (k + u))
-        potentials[6] -= potentials[0] * self._g2 / (2 * u * (k + u))
-        return np.asarray(potentials / (math.tau**2 * self._scale_m**3))
+        potentials = (spectra * self._around).sum(axis=1) * self._radiation
+        if with_derivatives:
+            potentials[6] -= potentials[0] * self._g2 / (2 * u * (k + u))
+        return np.asarray(potentials)
+
+    def _dipole_drives(
+        self, g2: complex, depth: float, edge: float, moment_am2: FloatArray, is_varied: bool
+    ) -> ComplexArray:
+        """E0 over i w mu0, then if asked its derivative by each component of the moment."""
+        k, radial, around = self._k, self._radial, self._around
+        u = self._u if g2 == self._g2 else np.sqrt(k * k + g2)
+        fall = np.exp(-u * depth) * np.exp(1j * _KY * edge)
+        moments = np.vstack([moment_am2, np.eye(3)[: 3 * is_varied]])
+        outward, across = (np.tensordot(moments[:, :2], each, 1) for each in (radial, around))
+        te = (u * outward + 1j * k * moments[:, 2, None, None]) * (fall / (k + u))
+        return np.asarray(te[:, None] * around - (across * fall)[:, None] * radial)
+
+    def _wire_drives(
+        self, g2: complex, depth: float, edge: float, run_m: FloatArray, is_varied: bool
+    ) -> ComplexArray:
+        """The same for a wire: an element's field times sinh(a)/a, which sums it along the run."""
+        k, radial, around = self._k, self._radial, self._around
+        u = self._u if g2 == self._g2 else np.sqrt(k * k + g2)
+        fall = -self._scale_m * np.exp(-u * depth) * np.exp(1j * _KY * edge)
+        runs_m = np.vstack([run_m, np.eye(3)[: 3 * is_varied]])
+        outward, across = (np.tensordot(runs_m[:, :2], each, 1) for each in (radial, around))
+        up = runs_m[:, 2, None, None]
+        te, tm = across * (fall / (k + u)), (u * outward + 1j * k * up) * (fall / g2)
+        elements = te[:, None] * around + tm[:, None] * radial
+        a = (u * up - 1j * k * outward) / (2 * self._scale_m)
+        whole = np.where(np.abs(a[0]) < _NUDGE, _NUDGE, a[0])
+        mean = np.sinh(whole) / whole
+        drives = elements * mean
+        if is_varied:
+            drives[1:] += elements[0] * ((np.cosh(whole) - mean) / whole * a[1:])[:, None]
+        return np.asarray(drives)
 
     def gradients(self, potential: ComplexArray) -> ComplexArray:
         """Return the spectra of a field's derivatives by the point's position.
@@ -147,8 +203,8 @@ class HalfSheet:
             H in A/m, or its derivatives.
         """
         is_near = np.maximum(np.abs(along_m), np.abs(beyond_m)) < REACH * self._scale_m
-        along = np.exp(1j * np.outer(_KX, along_m / self._scale_m)) * is_near
-        beyond = np.exp(1j * np.outer(_KY, beyond_m / self._scale_m))
+        along = _waves(_KX, along_m / self._scale_m) * is_near
+        beyond = _waves(_KY, beyond_m / self._scale_m)
         parts = potentials[:, None] * np.array([*(self._k * self._radial), 1j * self._k])
         summed = (parts.reshape(-1, len(_KY)) @ beyond).reshape(len(parts), 3, len(_KX), -1)
         return np.asarray((summed * along).sum(axis=2).swapaxes(1, 2))

@@ -49,6 +49,9 @@ USUAL_TILT_RAD = 0.087
 """Prior. Its scale, 5 degrees. One loop in eleven is then expected to lean by over 30."""
 POSITION_CORRELATION_STATIONS = 5.0
 """Prior. Errors of position are correlated over so many stations in the order read."""
+HEIGHT_FACTORS = {1.0: 0.4, 1.7: 0.4, 2.8: 0.2}
+"""Prior. How many times as large the errors of height are as those across, and how often. A GNSS
+receiver's heights are the worse."""
 SMALL_LOOP_ODDS, PILLAR_LOOP_ODDS = 30.0, 68.0
 """Prior. Of a loop too small to matter, and of a wire round a pillar where one would fit."""
 PILLAR_RADIUS_M2 = (300.0, 110.0, 70.0)
@@ -75,6 +78,9 @@ NOTABLE_PROBABILITY = 0.15
 CONDUCTOR_SHIFT, SHEET_SHIFT = 0.015, 0.035
 """Prior. The sd of the shift, in depths, for each unit of relative field that a conductor or a
 sheet explains. Neither model is exact."""
+UNSEEN_RAIL_SHIFT_M, UNSEEN_RAIL_SHIFT = 1.5, 0.02
+"""Prior. A rail along a cable's own entry carries part of its current, and looks like a part of it.
+This is the sd of the shift across the cable, and the most that it may be in depths."""
 BURST_SHARES = (0.02, 0.1, 0.25, 0.5)
 """Prior. The shares of stations that bursts of noise may strike; the likeliest is taken."""
 COHERENCE_THRESHOLD = 4.6

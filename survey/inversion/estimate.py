@@ -65,6 +65,8 @@ class Estimate(FitState):
     """Each explanation that survives, after its posterior probability, the likeliest first."""
     null_fit: MarginalLikelihood | None = None
     """The fit of interference, if that is the verdict."""
+    rejected_fit: MarginalLikelihood | None = None
+    """The best minimum, if it failed the detection test."""
 
     def may_follow(self, problem: Problem) -> bool:
         """Tell whether a problem is this one with a few more readings, and needs no new search."""
@@ -222,8 +224,9 @@ def judge(
         verdict_of(minima[0]),
         noise_only_deviances(problem) - minima[0].station_deviances,
     )
-    solutions = summarise(minima) if verdict == "located" else []
-    return Estimate(problem, verdict, solutions, ratios, searched_readings)
+    if verdict != "located":
+        return Estimate(problem, verdict, (), ratios, searched_readings, rejected_fit=minima[0])
+    return Estimate(problem, verdict, summarise(minima), ratios, searched_readings)
 
 
 def verdict_of(best: MarginalLikelihood, sources: int = 1) -> Verdict:
@@ -233,13 +236,15 @@ def verdict_of(best: MarginalLikelihood, sources: int = 1) -> Verdict:
     """
     problem = best.problem
     steady, impulsive = noise_only_deviances(problem), noise_only_deviances(problem, True)
-    tests = [steady - best.station_deviances]
+    tests = [(steady - best.station_deviances, 2 * sources)]
     if steady.sum() - impulsive.sum() > ALTERNATIVE_CUTOFF:
-        tests.append(impulsive - best.impulsive_deviances())
-    for ratios in tests:
+        # Where bursts struck elsewhere too, three may well have fallen side by side.
+        has_bursts = (best.robust_weights < OUTLIER_WEIGHT).sum() > 1
+        tests.append((impulsive - best.impulsive_deviances(), 2 * sources + int(has_bursts)))
+    for ratios, left_out in tests:
         if not ratios.sum() > sources * DETECTION_THRESHOLD:
             return "no signal"
-        if np.sort(ratios)[: -2 * sources].sum() < sources * CORROBORATION_THRESHOLD:
+        if np.sort(ratios)[:-left_out].sum() < sources * CORROBORATION_THRESHOLD:
             return "isolated"
     aperture_m = extent(problem.readings.station_points_m)[1]
     is_distant = problem.model.range_m(best.values) > DISTANT_APERTURES * aperture_m

@@ -31,14 +31,16 @@ def robust_loss(misfits: FloatArray, freedom: FloatArray) -> tuple[FloatArray, F
 
 
 def _impulsive_loss(misfits: FloatArray, freedom: FloatArray) -> FloatArray:
-    """-2 ln L of each station, if some share of them have noise of any greater level."""
-    levels = np.tile(_BURSTS, (len(misfits), 1))
-    levels[:, -1] = np.maximum(levels[:, -1], misfits / np.maximum(freedom, 1))
-    logs = -(misfits[:, None] / levels + freedom[:, None] * np.log(levels)) / 2
-    bursts = special.logsumexp(logs, axis=1) - math.log(len(_BURSTS))
-    shares = np.array(BURST_SHARES)[:, None]
+    """-2 ln L of each station (last axis), if some share of them have any greater noise."""
+    levels = np.multiply.outer(_BURSTS, np.ones_like(misfits))
+    levels[-1] = np.maximum(levels[-1], misfits / np.maximum(freedom, 1))
+    logs = -(misfits / levels + freedom * np.log(levels)) / 2
+    greatest = logs.max(axis=0)
+    bursts = greatest + np.log(np.exp(logs - greatest).mean(axis=0))
+    shares = np.reshape(BURST_SHARES, (-1, *[1] * misfits.ndim))
     losses = -2 * np.logaddexp(np.log1p(-shares) - misfits / 2, np.log(shares) + bursts)
-    return np.asarray(losses[losses.sum(axis=1).argmin()])
+    likeliest = losses.sum(axis=-1, keepdims=True).argmin(axis=0, keepdims=True)
+    return np.asarray(np.take_along_axis(losses, likeliest, axis=0)[0])
 
 
 def _dot(first: ComplexArray, second: ComplexArray) -> FloatArray:
@@ -165,6 +167,11 @@ class MarginalLikelihood:
             (score.ravel() @ self._raw.reshape(score.size, -1))[1:] + self.prior_score
         )
 
+    def outlier_shift(self) -> FloatArray:
+        """Return about how far the unknowns would move if no station were down-weighted."""
+        pull = ((1 - self.row_weights)[:, None] * self.residuals).ravel()
+        return np.asarray(self.covariance @ (pull @ self._raw.reshape(pull.size, -1))[1:])
+
     @cached_property
     def _informative(self) -> tuple[FloatArray, FloatArray]:
         root = np.sqrt(self.row_weights * self._rice_share)[:, None, None]
@@ -288,9 +295,8 @@ def noise_only_deviances(problem: Problem, is_impulsive: bool = False) -> FloatA
     freedom = stations.sum(readings.quadratures)
     levels = [misfits.sum() / freedom.sum(), *np.quantile(misfits / freedom, np.arange(1, 10) / 10)]
     factors = np.maximum(levels, 1.0 if readings.noise_is_stated else 1e-18)[:, None]
-    losses = robust_loss(misfits / factors, freedom)[0]
-    if is_impulsive:
-        losses = np.array([_impulsive_loss(misfits / factor, freedom) for factor in factors])
+    scaled = misfits / factors
+    losses = _impulsive_loss(scaled, freedom) if is_impulsive else robust_loss(scaled, freedom)[0]
     deviances = losses + freedom * np.log(factors)
     widths = stations.sum(readings.quadratures * np.log(variances))
     return np.asarray(deviances[deviances.sum(axis=1).argmin()] + widths)

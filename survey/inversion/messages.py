@@ -29,6 +29,10 @@ from survey.inversion.readings import HEADING, Readings
 CONTRADICTION = "The readings contradict what the survey file gives under [target] or [ground]. "
 _NOTABLE_MODEL_ERROR, _TROUBLING_MODEL_ERROR = 0.015, 0.045
 _OUTSIDE = 0.6  # Of the depth. A road seldom passes nearer, and then serves well.
+_FAR_OUTSIDE, _TIGHT_HALF_WIDTH = 1.0, 0.1  # Of the depth. So does a farther one, if it fits well.
+_FEW_SUSPECT = 0.13  # Of the stations.
+_GROSS_OUTLIER_WEIGHT = 0.05  # Three axes that are, together, about 11 standard deviations out.
+_DRIFT_SIGMAS = 3.0
 _NOTABLE_NOISE_FACTOR = 1.4
 _NOTABLE_ANGLE_RAD = math.radians(1.0)
 _LOUD = 3.0  # Times the noise; noise alone seldom gives a station's RMS so much.
@@ -91,19 +95,18 @@ def _conclude(estimate: Estimate, messages: Messages) -> Result:
         return replace(result, headline=_headline(estimate, messages.noun))
     best, *alternatives = estimate.solutions
     second = estimate.companion.solutions if estimate.companion else ()
+    warnings = [*_on_wiring(readings), *_on_geometry(estimate, messages)]
+    findings = list(_on_station_errors(best.misfit, messages))
+    (findings if _may_be_drift(best.misfit) else warnings).extend(_on_fading(best.misfit))
+    (findings if _are_harmless(estimate) else warnings).extend(_on_suspects(estimate))
     return Result(
         messages.method,
         True,
         [_target(each) for each in (best, *second[:1])],
         [_target(each) for each in (*alternatives, *second[1:])],
         list(dict.fromkeys(readings.station_names[station] for station in estimate.suspects)),
-        [
-            *_on_faults(best.misfit),
-            *_on_geometry(estimate, messages),
-            *_on_suspects(estimate),
-            *_on_misfit(best.misfit),
-        ],
-        list(_on_station_errors(best.misfit, messages)),
+        [*warnings, *_on_misfit(best.misfit)],
+        findings,
         parameters=counts | _fit_parameters(estimate),
         fit=estimate,
     )
@@ -229,13 +232,37 @@ def _on_geometry(estimate: Estimate, messages: Messages) -> Iterator[str]:
     gaps = np.diff(bearings, append=bearings[0] + math.tau)
     nearest = np.hypot(*offsets_m.T).argmin()
     below_m = problem.readings.station_points_m[nearest, 2] - best.position_m[2]
-    is_apart = math.hypot(*offsets_m[nearest]) > _OUTSIDE * below_m
+    is_served = _is_along_road(best.misfit) and widest_m < _TIGHT_HALF_WIDTH * below_m
+    is_apart = math.hypot(*offsets_m[nearest]) > (_FAR_OUTSIDE if is_served else _OUTSIDE) * below_m
     if gaps.max() > math.pi and is_apart and not alternatives:
         open_deg = math.degrees(bearings[gaps.argmax()] + gaps.max() / 2) % 360
         yield (
             f"The {messages.noun} lies outside the stations, where errors of the model count most. "
             f"Measure over it, and beyond it on a bearing of {open_deg:.0f}°."
         )
+
+
+def _is_along_road(misfit: MarginalLikelihood) -> bool:
+    """Tell whether the stations lie near a line that passes the answer, and fit it well."""
+    readings, errors = misfit.problem.readings, misfit.weights.errors
+    middle_m = readings.station_points_m[:, :2].mean(axis=0)
+    _, widths, axes = np.linalg.svd(
+        readings.station_points_m[:, :2] - middle_m, full_matrices=False
+    )
+    along_m = (readings.station_points_m - misfit.values[:3])[:, :2] @ axes[0]
+    is_noisy = readings.noise_is_stated and errors.noise_factor > _NOTABLE_NOISE_FACTOR
+    is_sound = errors.model_error <= _NOTABLE_MODEL_ERROR and not is_noisy
+    return bool(is_sound and widths[1] < 0.3 * widths[0] and along_m.min() < 0 < along_m.max())
+
+
+def _are_harmless(estimate: Estimate) -> bool:
+    """A few mild outliers, as from bursts of noise, that could not have misled the fit."""
+    best, suspects = estimate.solutions[0], estimate.suspects
+    return bool(
+        len(suspects) <= _FEW_SUSPECT * len(estimate.problem.readings.stations)
+        and best.misfit.robust_weights.min() > _GROSS_OUTLIER_WEIGHT
+        and (np.abs(best.misfit.outlier_shift()[:3]) <= best.half_widths_m).all()
+    )
 
 
 def _on_suspects(estimate: Estimate) -> Iterator[str]:
@@ -270,19 +297,33 @@ def _fits_turned_round(misfit: MarginalLikelihood, station: int) -> bool:
     return bool(left < 0.1 * misfit.station_misfits[station])
 
 
-def _on_faults(misfit: MarginalLikelihood) -> Iterator[str]:
-    if fault := misfit.problem.readings.rewiring:
+def _on_wiring(readings: Readings) -> Iterator[str]:
+    if fault := readings.rewiring:
         yield (
             f"The readings fit only if {fault}, so this answer assumes that. Check the receiver "
             "against a known field, and fix the fault, before acting on it."
         )
+
+
+def _may_be_drift(misfit: MarginalLikelihood) -> bool:
+    """Heights that drift by a few times their error change the field as fading does."""
+    [index], range_m = (
+        misfit.problem.hyperpriors[FADING],
+        misfit.problem.model.range_m(misfit.values),
+    )
+    drift_m = _DRIFT_SIGMAS * np.median(misfit.weights.station_sd[:, 2])
+    return bool(abs(misfit.values[index]) < 3 * drift_m / range_m)
+
+
+def _on_fading(misfit: MarginalLikelihood) -> Iterator[str]:
     [index] = misfit.problem.hyperpriors[FADING]
     change = float(misfit.values[index])
     if abs(change) > max(3 * math.sqrt(misfit.covariance[index, index]), _NOTABLE_MODEL_ERROR):
+        doubt = ", unless the stations' heights drifted" if _may_be_drift(misfit) else ""
         yield (
             f"The signal seems to have {'grown' if change > 0 else 'faded'} by about "
-            f"{abs(math.expm1(change)):.0%} from the first reading to the last. The fit allows for "
-            "a steady change; repeat the first station to check it."
+            f"{abs(math.expm1(change)):.0%} from the first reading to the last{doubt}. The fit "
+            "allows for a steady change; repeat the first station to check it."
         )
 
 
@@ -321,8 +362,10 @@ def _on_station_errors(misfit: MarginalLikelihood, messages: Messages) -> Iterat
         for name, angle_rad in (("heading", errors.heading_rad), ("levelling", errors.level_rad))
         if angle_rad > _NOTABLE_ANGLE_RAD
     ]
-    if errors.position_m > _NOTABLE_ANGLE_RAD * misfit.problem.model.range_m(misfit.values) / 3:
+    height_m = errors.position_m * errors.height_factor
+    if height_m > _NOTABLE_ANGLE_RAD * misfit.problem.model.range_m(misfit.values) / 3:
         sizes.append(f"{messages.length(errors.position_m)} in position")
+        sizes += [f"{messages.length(height_m)} in height"] * (errors.height_factor > 1)
     if sizes:
         yield f"Stations seem to err by about {listed(sizes)}. The intervals allow for it."
     if errors.heading_rad > _NOTABLE_ANGLE_RAD:

@@ -27,6 +27,8 @@ class VarianceComponents:
     heading_rad: float = 0.0
     level_rad: float = 0.0
     nuisance_sds: Mapping[Hyperprior, float] = field(default_factory=dict)
+    height_factor: float = 1.0
+    """The error of a station's height over `position_m`."""
 
     def sd(self, hyperprior: Hyperprior) -> float:
         return self.nuisance_sds.get(hyperprior, hyperprior.first_sd)
@@ -131,6 +133,7 @@ class Problem:
     ) -> Weights:
         readings = self.readings
         extra = np.repeat([errors.position_m, errors.heading_rad, errors.level_rad], [3, 1, 2])
+        extra[2] *= errors.height_factor
         prior_sd = self._prior_sd.copy()
         for hyperprior, which in self.hyperpriors.items():
             prior_sd[which] = errors.sd(hyperprior)

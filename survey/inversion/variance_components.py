@@ -11,7 +11,12 @@ from typing import Any
 import numpy as np
 
 from models.arrays import FloatArray
-from survey.inversion.constants import NO_ERROR_PROBABILITY, OUTLIER_CAP, WRONG_NOISE_PENALTY
+from survey.inversion.constants import (
+    HEIGHT_FACTORS,
+    NO_ERROR_PROBABILITY,
+    OUTLIER_CAP,
+    WRONG_NOISE_PENALTY,
+)
 from survey.inversion.likelihood import MarginalLikelihood
 from survey.inversion.model import Hyperprior
 from survey.inversion.problem import SEARCH_MODEL_ERROR, VarianceComponents
@@ -21,7 +26,6 @@ from survey.inversion.solver import levenberg_marquardt
 _NOISE_STEPS = np.exp([-2.5, -1.4, -0.7, -0.35, -0.15, -0.05, 0, 0.05, 0.15, 0.35, 0.7, 1.4, 2.5])
 _MODEL_ERRORS = np.append(0, np.geomspace(1e-4, 0.3, 17))
 _SMALL_ANGLES = np.append(0, np.geomspace(2e-4, 0.2, 19))  # Radians, or shares of the range.
-_STATION_ERRORS = {"heading_rad": HEADING, "position_m": PLACE, "level_rad": LEVEL}
 _FEW_SPARE = 10
 
 
@@ -54,7 +58,14 @@ def estimate_variance_components(
 
 
 def _is_close(first: VarianceComponents, second: VarianceComponents) -> bool:
-    names = ("noise_factor", "model_error", *_STATION_ERRORS)
+    names = (
+        "noise_factor",
+        "model_error",
+        "heading_rad",
+        "position_m",
+        "height_factor",
+        "level_rad",
+    )
     return all(
         math.isclose(getattr(first, name), getattr(second, name), rel_tol=0.06) for name in names
     ) and all(math.isclose(first.sd(h), sd, rel_tol=0.2) for h, sd in second.nuisance_sds.items())
@@ -84,8 +95,11 @@ def _revise(misfit: MarginalLikelihood) -> MarginalLikelihood:
     """Revise the kinds one after another, lest two of them claim the same misfit."""
     nuisance_sds = _nuisance_sds(misfit)
     if misfit.prediction.nuisance_jacobian is not None:
-        for name in _STATION_ERRORS:
-            misfit = _with(misfit, **{name: _station_error(misfit, name)})
+        errors = misfit.weights.errors
+        misfit = _with(misfit, heading_rad=_angle_error(misfit, HEADING, errors.heading_rad))
+        position_m, height_factor = _position_errors(misfit)
+        misfit = _with(misfit, position_m=position_m, height_factor=height_factor)
+        misfit = _with(misfit, level_rad=_angle_error(misfit, LEVEL, errors.level_rad))
     noise_factor, model_error = _reading_errors(misfit)
     return _with(
         misfit, noise_factor=noise_factor, model_error=model_error, nuisance_sds=nuisance_sds
@@ -117,14 +131,24 @@ def _variance_logs(
     return np.asarray((score[..., None] ** 2 * change / growth - np.log(growth)) / 2)
 
 
-def _station_error(misfit: MarginalLikelihood, name: str) -> float:
-    grid, old_sd = _SMALL_ANGLES, getattr(misfit.weights.errors, name)
-    if name == "position_m":
-        # A power of two, so that the grid stays put while the range converges.
-        grid = grid * 2.0 ** math.floor(math.log2(misfit.problem.model.range_m(misfit.values)))
-    score, precision = misfit.station_evidence(_STATION_ERRORS[name])
-    logs = _variance_logs(score, precision, old_sd, grid).sum(axis=1)
-    return float(grid[_posterior_index(_pooled(logs), misfit)])
+def _angle_error(misfit: MarginalLikelihood, which: slice, old_sd: float) -> float:
+    logs = _variance_logs(*misfit.station_evidence(which), old_sd, _SMALL_ANGLES).sum(axis=1)
+    return float(_SMALL_ANGLES[_posterior_index(_pooled(logs), misfit)])
+
+
+def _position_errors(misfit: MarginalLikelihood) -> tuple[float, float]:
+    """Return the error across, and the factor for heights. They are chosen together."""
+    old, factors = misfit.weights.errors, np.array([*HEIGHT_FACTORS])
+    # A power of two, so that the grid stays put while the range converges.
+    grid = _SMALL_ANGLES * 2.0 ** math.floor(math.log2(misfit.problem.model.range_m(misfit.values)))
+    score, precision = misfit.station_evidence(PLACE)
+    across = _variance_logs(score[:, :2], precision[:, :2], old.position_m, grid).sum(axis=1)
+    upward = _variance_logs(
+        score[:, 2:], precision[:, 2:], old.position_m * old.height_factor, np.outer(factors, grid)
+    )
+    logs = _pooled(across[:, None] + upward) + np.log([*HEIGHT_FACTORS.values()])[:, None]
+    index = _posterior_index(np.logaddexp.reduce(logs), misfit)
+    return float(grid[index]), float(factors[logs[:, index].argmax() if index else 0])
 
 
 def _reading_errors(misfit: MarginalLikelihood) -> tuple[float, float]:

@@ -64,6 +64,12 @@ def loop_elements(centre_m, axis, sides_m, azimuth_rad, moment_am2):
     return places_m, (weights[:, None] * runs_m).reshape(-1, 3) * moment_am2 / np.prod(sides_m)
 
 
+def cable_elements(centre_m, run_m, current_a):
+    """Return the places and moments (A m) of the elements of a straight cable."""
+    shares, weights = gauss(np.linspace(-0.5, 0.5, 13), 4)
+    return centre_m + np.outer(shares, run_m), np.outer(weights, run_m) * current_a
+
+
 def wire_field(places_m, moments_a_m, points_m, g2, sheet=0.0):
     """Return (N, 3): H of a few deep elements, at points of any height."""
     offsets_m = points_m[:, None, :2] - places_m[:, :2]
@@ -84,11 +90,14 @@ def level_wire_field(places_m, moments_a_m, points_m, g2):
     return _element_sum(offsets_m, moments_a_m, *parts)
 
 
-def rail_elements(loop, point_m, azimuth_rad, ends_m, g2, conductivity_s_m, contact_ohm_m):
+def rail_elements(
+    loop, point_m, azimuth_rad, ends_m, g2, conductivity_s_m, contact_ohm_m, electrodes=()
+):
     """Return the elements of the current that a loop drives in a steel rail of radius 5 cm.
 
     Galerkin's method with triangles, on the thin-wire equation in a whole space. The current is
-    zero at `ends_m`, which are measured along the rail from `point_m`.
+    zero at `ends_m`, which are measured along the rail from `point_m`. A cable in place of the loop
+    has `electrodes`: pairs of a place and the current that enters the rock there.
     """
     impedivity, along = (
         g2 / conductivity_s_m,
@@ -107,12 +116,22 @@ def rail_elements(loop, point_m, azimuth_rad, ends_m, g2, conductivity_s_m, cont
     ranges_m = np.linalg.norm(point_m + fine_m[:, None, None] * along - loop[0], axis=-1)
     potential = np.exp(-np.sqrt(g2) * ranges_m) / (4 * np.pi * ranges_m) @ (loop[1] @ along)
     triangles = np.maximum(1 - np.abs(fine_m - nodes_m[1:-1, None]) / step_m, 0)
-    currents_a = linalg.solve_toeplitz((row, row), triangles @ (-impedivity * potential * widths_m))
+    drives_v = triangles @ (-impedivity * potential * widths_m)
+    for place_m, current_a in electrodes:
+        range_m = np.linalg.norm(point_m + fine_m[:, None] * along - place_m, axis=-1)
+        volts = (
+            current_a * np.exp(-np.sqrt(g2) * range_m) / (4 * np.pi * conductivity_s_m * range_m)
+        )
+        drives_v -= np.diff((volts * widths_m).reshape(-1, 8).sum(axis=1)) / step_m
+    currents_a = linalg.solve_toeplitz((row, row), drives_v)
     return point_m + nodes_m[1:-1, None] * along, np.outer(currents_a * step_m, along)
 
 
-def sheet_field(centre_m, moment_am2, conductance_at, points_m, g2, conductivity_s_m):
-    """Return what a thin surface sheet adds to an upright dipole's field (Price's equation)."""
+def sheet_field(centre_m, source, conductance_at, points_m, g2, conductivity_s_m):
+    """Return what a thin surface sheet adds to the field (Price's equation).
+
+    The source is an upright dipole's moment, or the elements of a level cable.
+    """
     count, step_m = 96, -centre_m[2] / 10
     axis_m, axis_k = (
         step_m * (np.arange(count) - count / 2),
@@ -126,21 +145,26 @@ def sheet_field(centre_m, moment_am2, conductance_at, points_m, g2, conductivity
     east_m, north_m = np.meshgrid(centre_m[0] + axis_m, centre_m[1] + axis_m, indexing="ij")
     conductance_s = conductance_at(east_m, north_m)
     shift = np.exp(1j * (kx + ky) * axis_m[0]) / step_m**2
-    primary = 0.5j * impedivity * moment_am2 * _passed(k, -centre_m[2], g2) * around * shift
+    if np.isscalar(source):
+        density = -1j * source * k * around
+    else:
+        east, north, _ = (source[0] - centre_m).T[..., None, None]
+        density = np.tensordot(source[1][:, :2].T, np.exp(-1j * (kx * east + ky * north)), 1)
+    # The current that a perfect sheet would carry, which is the same for both modes.
+    shorted = -density * np.exp(u * centre_m[2]) * shift
 
     # The equation is solved about a uniform sheet, which keeps it a contraction.
     usual_s = conductance_s.max() / 2
     te, tm = 1 / ((k + u) / impedivity + usual_s), 1 / (conductivity_s_m / u + usual_s)
 
-    def scattered(current):
-        spectrum = np.fft.fft2(current)
+    def scattered(spectrum):
         return te * around * (around * spectrum).sum(0) + tm * radial * (radial * spectrum).sum(0)
 
     def apply(field):
         excess = (conductance_s - usual_s) * field.reshape(2, count, count)
-        return field + np.fft.ifft2(scattered(excess)).ravel()
+        return field + np.fft.ifft2(scattered(np.fft.fft2(excess))).ravel()
 
-    driving = np.fft.ifft2(primary * te * (k + u) / impedivity).ravel()
+    driving = np.fft.ifft2(scattered(shorted)).ravel()
     operator = LinearOperator((len(driving),) * 2, apply, dtype=complex)
     field = gmres(operator, driving, rtol=2e-3, restart=40, maxiter=2)[0].reshape(2, count, count)
     current = (around * np.fft.fft2(conductance_s * field)).sum(0)

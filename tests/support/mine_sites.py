@@ -48,6 +48,8 @@ class MineSurvey:
 class _Site:
     """Depth 60 to 250 m, induction number 0.5 to 4, peak signal 40 to 400 times the noise."""
 
+    electrodes = ()
+
     def __init__(self, rng, depths_m=(60, 250), is_pillar=False):
         self.rng, self.depth_m = rng, rng.uniform(*depths_m)
         self.frequency_hz = rng.choice(FREQUENCIES_HZ)
@@ -86,8 +88,32 @@ class _Site:
         self.points_m = self.position_m * [1, 1, 0] + np.outer(aside_m, self.left) + [0, 0, 1]
         self.points_m += np.outer(self.depth_m * (along + self.rng.uniform(-0.3, 0.3)), ahead)
 
-    def field(self, sheet=0.0):
-        return fields.wire_field(*self.loop, self.points_m, self.g2, sheet)
+    def neighbour(self, position_m):
+        """Return the elements of a second miner's antenna."""
+        axis = self.lean()
+        return fields.loop_elements(position_m, axis, (0.5, 0.5), 0, 600 * self.log_uniform(0.5, 2))
+
+    def ready_for_sheet(self):
+        """Level the loop, and return the source as `sheet_field` takes it."""
+        self.loop = fields.loop_elements(self.position_m, np.eye(3)[2], self.sides_m, 0, 600)
+        return 600
+
+    def field(self):
+        return fields.wire_field(*self.loop, self.points_m, self.g2)
+
+    def rail_field(self, gaps_m=(2, 5), contacts_ohm_m=(3, 50), does_end=False):
+        rng = self.rng
+        offset_m = rng.choice([-1, 1]) * (self.sides_m[1] / 2 + rng.uniform(*gaps_m))
+        ends_m = 6 * self.depth_m * np.array([-1.0, 1.0])
+        if does_end:
+            ends_m[0] = -rng.uniform(0, self.depth_m)
+            ends_m[1] = rng.choice([ends_m[1], rng.uniform(0.5, 2) * self.depth_m])
+        line = self.position_m + offset_m * self.left, self.azimuth, ends_m
+        medium = self.g2, self.conductivity_s_m, self.log_uniform(*contacts_ohm_m)
+        elements = fields.rail_elements(self.loop, *line, *medium, self.electrodes)
+        is_level = not np.ptp(self.points_m[:, 2])
+        parts_m = [self.points_m] if is_level else self.points_m[:, None]
+        return np.vstack([fields.level_wire_field(*elements, each, self.g2) for each in parts_m])
 
     def phases(self):
         return np.exp(2j * np.pi * self.rng.random((len(self.points_m), 1)))
@@ -116,8 +142,29 @@ class _Site:
         return MineSurvey(self.table(signal, **options), self.position_m[None], azimuth_deg)
 
 
-def clean(rng):
-    site = _Site(rng)
+class _CableSite(_Site):
+    """The miner has a level cable, a third of the depth to a whole depth long, along his entry."""
+
+    def __init__(self, rng, depths_m=(60, 250), is_pillar=False):
+        super().__init__(rng, depths_m)
+        self.sides_m = np.array([self.depth_m * rng.uniform(0.3, 1), 0])
+        run_m = self.sides_m[0] * np.cross(self.left, [0, 0, 1])
+        self.loop = fields.cable_elements(self.position_m, run_m, 1.0)
+        self.electrodes = [(self.position_m + sign * run_m / 2, sign) for sign in (-1, 1)]
+
+    def neighbour(self, position_m):
+        turn = self.rng.uniform(0, np.pi)
+        run_m = self.sides_m[0] * np.array([np.sin(turn), np.cos(turn), 0])
+        return fields.cable_elements(position_m, run_m, self.log_uniform(0.5, 2))
+
+    def ready_for_sheet(self):
+        turn = self.rng.uniform(0, 2 * np.pi)
+        self.left = np.array([-np.cos(turn), np.sin(turn), 0])
+        return self.loop
+
+
+def clean(rng, make=_Site):
+    site = make(rng)
     return site.survey(site.field())
 
 
@@ -132,23 +179,9 @@ def pillar_loop(rng):
     return site.survey(site.field())
 
 
-def rail(rng, gaps_m=(2, 5), contacts_ohm_m=(3, 50), does_end=False):
-    site = _Site(rng, is_pillar=True)
-    offset_m = rng.choice([-1, 1]) * (site.sides_m[1] / 2 + rng.uniform(*gaps_m))
-    ends_m = 6 * site.depth_m * np.array([-1.0, 1.0])
-    if does_end:
-        ends_m[0] = -rng.uniform(0, site.depth_m)
-        ends_m[1] = rng.choice([ends_m[1], rng.uniform(0.5, 2) * site.depth_m])
-    point_m, contact_ohm_m = (
-        site.position_m + offset_m * site.left,
-        site.log_uniform(*contacts_ohm_m),
-    )
-    elements = fields.rail_elements(
-        site.loop, point_m, site.azimuth, ends_m, site.g2, site.conductivity_s_m, contact_ohm_m
-    )
-    return site.survey(
-        site.field() + fields.level_wire_field(*elements, site.points_m, site.g2), True
-    )
+def rail(rng, make=_Site, **options):
+    site = make(rng, is_pillar=True)
+    return site.survey(site.field() + site.rail_field(**options), True)
 
 
 def rail_that_ends(rng):
@@ -184,31 +217,31 @@ def pipe_along_road(rng):
     return site.survey(site.field() + added @ (600 * site.axis), True)
 
 
-def conductive_side(rng):
+def conductive_side(rng, make=_Site):
     """A sheet of 1 to 5 S, whose edge passes within half a depth of the middle of the grid."""
-    site = _Site(rng)
+    site = make(rng)
     conductance_s, edge_m = rng.uniform(1, 5), rng.uniform(-0.5, 0.5) * site.depth_m
 
     def conductance_at(east_m, north_m):
         beyond_m = east_m * site.left[0] + north_m * site.left[1] - edge_m
         return conductance_s * special.expit(beyond_m / (0.06 * site.depth_m))
 
-    site.loop = fields.loop_elements(site.position_m, np.eye(3)[2], site.sides_m, 0, 600)
-    medium = site.g2, site.conductivity_s_m
-    added = fields.sheet_field(site.position_m, 600, conductance_at, site.points_m, *medium)
+    source, medium = site.ready_for_sheet(), (site.g2, site.conductivity_s_m)
+    added = fields.sheet_field(site.position_m, source, conductance_at, site.points_m, *medium)
     return site.survey(site.field() + added)
 
 
-def _two_miners(rng, is_one_frequency):
+def _two_miners(rng, is_one_frequency, make=_Site, has_rail=False):
     """At one level, 100 to 250 m apart, with moments that differ by up to a factor of two."""
-    site = _Site(rng)
+    site = make(rng, is_pillar=has_rail)
     apart_m = rng.uniform(100, 250)
     other_m = site.position_m + apart_m * site.left
     site.points_m = site.grid((site.position_m + other_m)[:2] / 2, 0.8 * site.depth_m + apart_m / 3)
-    loop = fields.loop_elements(other_m, site.lean(), (0.5, 0.5), 0, 600 * site.log_uniform(0.5, 2))
+    loop = site.neighbour(other_m)
     other_hz = rng.choice([each for each in FREQUENCIES_HZ if each != site.frequency_hz])
     g2 = site.g2 * (1 if is_one_frequency else other_hz / site.frequency_hz)
     first, second = site.field(), fields.wire_field(*loop, site.points_m, g2)
+    first = first + site.rail_field() if has_rail else first
     if is_one_frequency:
         table = site.table(first + second * site.phases())
     else:
@@ -220,8 +253,16 @@ def two_frequencies(rng):
     return _two_miners(rng, False)
 
 
-def two_on_one_frequency(rng):
-    return _two_miners(rng, True)
+def two_on_one_frequency(rng, make=_Site):
+    return _two_miners(rng, True, make)
+
+
+def two_frequencies_and_rail(rng):
+    return _two_miners(rng, False, has_rail=True)
+
+
+def two_on_one_frequency_and_rail(rng):
+    return _two_miners(rng, True, has_rail=True)
 
 
 def _hum(site, peak):
@@ -236,15 +277,24 @@ def _hum(site, peak):
     return field * site.phases() * peak / np.linalg.norm(field, axis=1).max()
 
 
-def hum_only(rng):
-    site = _Site(rng)
+def hum_only(rng, make=_Site):
+    site = make(rng)
     return MineSurvey(site.table(_hum(site, site.log_uniform(0.1, 1)), peak=1.0), np.empty((0, 3)))
 
 
-def hum_and_beacon(rng):
-    site = _Site(rng)
+def hum_and_beacon(rng, make=_Site):
+    site = make(rng)
     field = site.field()
     return site.survey(field + _hum(site, site.log_uniform(0.1, 1) * np.abs(field).max()))
+
+
+def hum_and_rail(rng):
+    site = _Site(rng, is_pillar=True)
+    field, azimuth_deg = site.field() + site.rail_field(), np.degrees(site.azimuth) % 180
+    site.azimuth = rng.uniform(0, 2 * np.pi)
+    site.left = np.array([-np.cos(site.azimuth), np.sin(site.azimuth), 0])
+    table = site.table(field + _hum(site, site.log_uniform(0.1, 1) * np.abs(field).max()))
+    return MineSurvey(table, site.position_m[None], azimuth_deg)
 
 
 def sferics_only(rng):
@@ -274,24 +324,31 @@ def uneven_gain(rng):
     return site.survey(site.field() * (1 + rng.uniform(0.02, 0.1) * waves)[:, None])
 
 
-def ordinary_day(rng):
+def ordinary_day(rng, has_rail=False):
     """Sixteen stations on uneven ground, with errors of heading, position and each loop's gain."""
     site = _Site(rng, is_pillar=True)
     site.points_m = site.points_m[np.sort(rng.permutation(25)[:16])]
     site.points_m[:, 2] += rng.uniform(0, 0.15 * site.depth_m, 16)
-    east, north, up = site.field().T
+    east, north, up = (site.field() + (site.rail_field() if has_rail else 0)).T
     turn = rng.normal(0, np.radians(3), 16)
     turned = [
         east * np.cos(turn) - north * np.sin(turn),
         east * np.sin(turn) + north * np.cos(turn),
     ]
     site.points_m += rng.normal(0, 1.5, (16, 3))
-    return site.survey(np.column_stack([*turned, up]) * rng.normal(1, 0.02, 3))
+    return site.survey(np.column_stack([*turned, up]) * rng.normal(1, 0.02, 3), has_rail)
+
+
+def ordinary_day_and_rail(rng):
+    return ordinary_day(rng, True)
 
 
 def mine_survey(kind, seed):
-    """Return one site of a kind, which is the name of a function here."""
-    return globals()[kind](np.random.default_rng([zlib.crc32(kind.encode()), seed]))
+    """Return one site of a kind: the name of a function here, after "cable_" for a cable's."""
+    rng = np.random.default_rng([zlib.crc32(kind.encode()), seed])
+    if kind.startswith("cable_"):
+        return globals()[kind.removeprefix("cable_")](rng, _CableSite)
+    return globals()[kind](rng)
 
 
 def figures(surveys, results):
@@ -299,9 +356,11 @@ def figures(surveys, results):
 
     `placed`: every miner has a target within 8% of his depth. `named`: a conductor is named, within
     20 degrees of its bearing. `extra`: there are more targets than miners. `troubled`: that, or any
-    warning.
+    warning. `misled`: there is a target, yet some miner lies beyond three times the intervals of
+    every target and alternative.
     """
-    errors, covered, shares = [], [], {"placed": [], "named": [], "extra": [], "troubled": []}
+    errors, covered = [], []
+    shares = {name: [] for name in ("placed", "misled", "named", "extra", "troubled")}
     for survey, result in zip(surveys, results, strict=True):
         left, misses = list(result.targets), []
         for true_m in survey.positions_m:
@@ -311,6 +370,9 @@ def figures(surveys, results):
             errors += [(target.position_m - true_m) / true_m[2]] if target else []
             misses.append(np.linalg.norm(errors[-1]) if target else np.inf)
         shares["placed"] += [max(misses) < 0.08] if misses else []
+        places = [*result.targets, *result.alternatives]
+        held = [any(holds(each, at_m, 3).all() for each in places) for at_m in survey.positions_m]
+        shares["misled"] += [bool(places) and not all(held)] if held else []
         if survey.conductor_azimuth_deg is not None:
             turn_deg = (
                 result.parameters.get("conductor_azimuth_deg", np.nan)

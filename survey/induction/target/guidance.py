@@ -7,7 +7,7 @@ from itertools import count
 
 import numpy as np
 
-from models.arrays import BoolArray, FloatArray
+from models.arrays import BoolArray, FloatArray, IntArray
 from survey.core.method import Advice
 from survey.core.result import Result
 from survey.core.rig import Step
@@ -30,6 +30,9 @@ _SETUP_S = 600.0  # What a station costs besides the walk to it.
 _RING_RADII = (0.15, 0.3, 0.45, 0.6, 0.8, 1.0, 1.3, 1.7, 2.3, 3.2)  # In ranges.
 _RING_POINTS = 12
 _LEAST_SPACING = 0.1  # In ranges. Stations any closer would share their errors.
+_SHARED, _NEIGHBOURHOOD = 0.6, 0.3
+"""A station is worth that share less beside another, with which it shares local metal and ground,
+and the loss fades over so many ranges."""
 _DECISIVE_MISFIT = 100.0  # Enough to dismiss an alternative, whose unknowns will adapt.
 _LEAST_UTILITY = 1e-4
 
@@ -99,7 +102,9 @@ class Guide:
         if not np.max(utilities) > _LEAST_UTILITY:
             return Advice(f"No station within reach would improve on {within}. Average for longer.")
         walks_s = self._walks_m(points_m) / self.settings.walking_speed_m_s
-        advice = self._go(points_m[np.argmax(utilities / (_SETUP_S + walks_s))], reason)
+        gaps_m = self._nearest(points_m[:, :2])[0][:, 0]
+        novelty = 1 - _SHARED * np.exp(-((gaps_m / (_NEIGHBOURHOOD * range_m)) ** 2))
+        advice = self._go(points_m[np.argmax(novelty * utilities / (_SETUP_S + walks_s))], reason)
         mixture = mixture_posterior(best)
         if (
             mixture
@@ -128,13 +133,18 @@ class Guide:
     def _walks_m(self, points_m: FloatArray) -> FloatArray:
         return np.asarray(np.hypot(*(points_m[:, :2] - self._here_m[:2]).T))
 
-    def _open(self, places_m: FloatArray, spacing_m: float) -> FloatArray:
-        """Keep the places that can be reached and are new, with heights from nearby stations."""
+    def _nearest(self, places_m: FloatArray) -> tuple[FloatArray, IntArray]:
+        """Return the distances to the nearest three stations, and which they are."""
         from scipy.spatial import KDTree
 
         stations_m = self.readings.station_points_m
         nearest = list(range(1, min(3, len(stations_m)) + 1))
         distances_m, which = KDTree(stations_m[:, :2]).query(places_m, nearest)
+        return np.asarray(distances_m), np.asarray(which)
+
+    def _open(self, places_m: FloatArray, spacing_m: float) -> FloatArray:
+        """Keep the places that can be reached and are new, with heights from nearby stations."""
+        stations_m, (distances_m, which) = self.readings.station_points_m, self._nearest(places_m)
         is_open = distances_m[:, 0] > spacing_m
         for polygon_m in self.settings.unreachable_m:
             is_open &= ~inside(places_m, polygon_m)

@@ -113,7 +113,7 @@ class Locator(ABC, Generic[LocatingT]):
         found = result.fit_as(Estimate) or found
         result = with_explanation(result, found, self.messages)
         if found.solutions[1:] or contenders(found):
-            result = replace(result, warnings=[*result.warnings, *self._where_to_decide(found)])
+            result = replace(result, warnings=[*result.warnings, *self.where_to_decide(found)])
         parameters = dict(result.parameters)
         if found.solutions:
             noise = float(np.median(found.problem.readings.working_noise))
@@ -136,7 +136,7 @@ class Locator(ABC, Generic[LocatingT]):
             parameters=parameters,
         )
 
-    def _where_to_decide(self, found: Estimate) -> Iterator[str]:
+    def where_to_decide(self, found: Estimate) -> Iterator[str]:
         """Name the station that would best tell the alternatives apart."""
         advice = self.guide(found.problem.readings, None).refine(conclude(found, self.messages))
         for step in advice.steps[:1]:

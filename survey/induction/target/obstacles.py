@@ -9,11 +9,14 @@ from models.arrays import ComplexArray, FloatArray
 from models.induction.obstacles.body import Obstacle
 from survey.induction.target.ground import Surface
 from survey.induction.target.settings import ObstacleSettings
+from survey.inversion.constants import OUTLIER_WEIGHT
+from survey.inversion.estimate import begin_at
 from survey.inversion.likelihood import MarginalLikelihood
 from survey.inversion.model import Model
 from survey.inversion.problem import Problem
-from survey.inversion.solver import evaluate
 from survey.inversion.variance_components import estimate_variance_components
+
+_MODEL_ERRORS = (0.01, 0.02, 0.04, 0.08)
 
 
 def obstacle_model(given: ObstacleSettings, surface: Surface) -> Obstacle:
@@ -47,6 +50,10 @@ def refit_m(best: MarginalLikelihood, model: Model, signal: ComplexArray) -> Flo
     readings = best.problem.readings
     noise = readings.working_noise * best.weights.errors.noise_factor
     problem = Problem(model, replace(readings, values=signal, noise=noise))
-    return estimate_variance_components(
-        evaluate(problem, problem.approximate_weights(), problem.begin(best.values))
-    ).values[:3]
+    fits = [estimate_variance_components(begin_at(problem, best.values))]
+    if fits[0].robust_weights.min() < OUTLIER_WEIGHT:
+        # The stations nearest it may count as outliers, or raise the errors of all. Either may win.
+        for error in _MODEL_ERRORS:
+            errors = replace(fits[0].weights.errors, model_error=error)
+            fits.append(estimate_variance_components(fits[0], errors, rounds=0))
+    return min(fits, key=lambda each: each.deviance).values[:3]

@@ -1,16 +1,17 @@
 """Which frequencies are one transmitter's: each is fitted alone, and those that agree join."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from survey.core.confidence import NORMAL_95
+from survey.core.printing import listed
 from survey.core.result import FitState, Result
 from survey.inversion.constants import DETECTION_THRESHOLD, SAME_POSITION, SAME_POSITION_FLOOR
 from survey.inversion.estimate import Estimate
 from survey.inversion.intervals import Solution
-from survey.inversion.messages import loud_stations
+from survey.inversion.messages import LOOSE_HALF_WIDTH, loud_stations
 from survey.inversion.readings import Readings
 
 Frequencies = tuple[float, ...]
@@ -161,7 +162,7 @@ def combined(results: Sequence[Result], several: Transmitters) -> Result:
         alternatives=[target for each in located for target in each.alternatives],
         suspect_stations=list(dict.fromkeys(s for each in located for s in each.suspect_stations)),
         warnings=sentences("warnings"),
-        findings=[*sentences("findings"), *nothing],
+        findings=[*sentences("findings"), *_on_loose_joins(several), *nothing],
         assumptions=sentences("assumptions"),
         parameters={**results[0].parameters, **counts},
         lines_m={
@@ -171,6 +172,26 @@ def combined(results: Sequence[Result], several: Transmitters) -> Result:
         },
         fit=several,
     )
+
+
+def _on_loose_joins(several: Transmitters) -> Iterator[str]:
+    """A frequency that is placed only loosely agrees with almost any transmitter."""
+    for found in (
+        each for each in several.estimates if each.solutions and frequencies_of(each)[1:]
+    ):
+        within_m = LOOSE_HALF_WIDTH * found.problem.model.range_m(found.solutions[0].values)
+        parts = [several.fits.get((frequency_hz,)) for frequency_hz in frequencies_of(found)]
+        loose = [
+            frequency_text(*frequencies_of(part))
+            for part in parts
+            if part and part.solutions and part.solutions[0].half_widths_m.max() > within_m
+        ]
+        if 0 < len(loose) < len(parts):
+            yield (
+                f"The signal at {listed(loose)} was fitted as part of a transmitter on another "
+                "frequency, but is too faint to show that. If another miner may use it, measure "
+                "where it is strongest."
+            )
 
 
 def _named(found: Estimate) -> list[str]:

@@ -13,7 +13,12 @@ from models.errors import GeometryError
 from models.induction.dipole import uplink_dipole_h
 from models.induction.earth import LayeredEarth, induction_number
 from models.induction.obstacles.body import Obstacle
-from survey.induction.target.explanations.base import LevelSource, SourceModel, source_model
+from survey.induction.target.explanations.base import (
+    LevelSource,
+    Radiator,
+    SourceModel,
+    source_model,
+)
 from survey.induction.target.ground import LAYERING, Rock, Surface, mean_conductivity_s_m
 from survey.induction.target.lattice import moment_couplings, trials
 from survey.induction.target.obstacles import obstacle_model
@@ -52,7 +57,6 @@ given. It keeps the fit near a dipole; the answer is then averaged over `mixture
 
 
 class BeaconModel(SourceModel):
-    is_dipole = True
     most_starts: int | None = None
     """Shortens the global search, as for a live update."""
 
@@ -119,16 +123,20 @@ class BeaconModel(SourceModel):
         simple._may_lean = False
         return simple
 
-    def dipole(self, values: FloatArray, frequency_hz: float) -> tuple[FloatArray, FloatArray]:
-        axis, by_unknowns = self.orientation.axis(values[AXIS]), np.zeros((len(values), 3))
-        by_unknowns[AXIS] = self.orientation.derivatives(values[AXIS])
-        by_unknowns[self._moment_index(frequency_hz)] = axis
-        moment_am2 = self.moment_am2(values, frequency_hz)
-        return moment_am2 * axis, moment_am2 * by_unknowns
+    def radiator(self, values: FloatArray, frequency_hz: float) -> Radiator:
+        axis, by_unknowns = self.orientation.axis(values[AXIS]), np.zeros((len(values), 4))
+        by_unknowns[self._moment_index(frequency_hz), 0] = 1
+        by_unknowns[AXIS, 1:] = self.orientation.derivatives(values[AXIS])
+        return Radiator(False, self.moment_am2(values, frequency_hz), axis, by_unknowns)
 
-    def level_source(self, rock: FloatArray) -> LevelSource:
-        values = self.values_of(np.zeros(3), np.array([0.0, 0.0, 1.0]), rock)
-        return LevelSource(values, slice(self.of_rock.stop, None))
+    def level_sources(
+        self, rock: FloatArray, below_m: FloatArray, points_m: FloatArray, frequency_hz: float
+    ) -> Iterable[LevelSource]:
+        earth, up = self.rock.earth(rock, -below_m[2], approximate=True), np.array([0.0, 0.0, 1.0])
+        fields = uplink_dipole_h(
+            below_m, up, points_m, earth=earth, frequency_hz=frequency_hz, coarse=True
+        )
+        yield LevelSource(fields, self.values_of(below_m, up, rock), slice(self.of_rock.stop, None))
 
     def source(
         self, values: FloatArray, frequency_hz: float, approximate: bool = False

@@ -90,7 +90,7 @@ def _sheet_field(
     along_m, left_m, _ = axes @ (surface.level(points_m) - source.position_m).T
     host_s_m = mean_conductivity_s_m(source.earth, depth_m)
     sheet = HalfSheet(depth_m, side.conductance_s, host_s_m, source.frequency_hz)
-    potential = sheet.potentials(depth_m, edge_m, axes @ source.axis)[:1]
+    potential = sheet.potentials(depth_m, edge_m, axes @ source.axis, with_derivatives=False)
     return np.asarray(sheet.field(potential, along_m, left_m - edge_m)[0] @ axes)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from models.arrays import FloatArray
 from survey.core.plots import Series
-from survey.core.result import Result
+from survey.core.result import Result, Target
 from survey.core.table import Table
 from survey.induction.target.explanations.base import source_model
 from survey.induction.target.explanations.selection import explained, followed
@@ -28,7 +28,8 @@ def _model(found: Estimate) -> CableModel:
 
 
 def _ends_m(found: Estimate) -> list[FloatArray]:
-    return [_model(found).ends_m(each.misfit.values) for each in found.solutions]
+    second = found.companion.solutions if found.companion else ()
+    return [_model(found).ends_m(each.misfit.values) for each in (*found.solutions, *second)]
 
 
 class CableLocator(Locator[CableSettings]):
@@ -57,10 +58,12 @@ class CableLocator(Locator[CableSettings]):
         result = super().conclude(found)
         if not result.targets:
             return result
-        return replace(result, findings=[self._on_ends(result), *result.findings])
+        names = ["the first cable", "the second cable"] if result.targets[1:] else ["the cable"]
+        ends = map(self._on_ends, result.targets, names)
+        return replace(result, findings=[*ends, *result.findings])
 
-    def _on_ends(self, result: Result) -> str:
-        found, length = result.targets[0].parameters, self.messages.length
+    def _on_ends(self, target: Target, name: str) -> str:
+        found, length = target.parameters, self.messages.length
         shortest_m, longest_m = found["length_m_ci95"]
         extent = (
             f"about {length(found['length_m'] / 2)}"
@@ -68,15 +71,20 @@ class CableLocator(Locator[CableSettings]):
             else f"up to {length(longest_m / 2)}"
         )
         return (
-            f"The position is that of the cable's middle. It runs {extent} each way on a bearing "
+            f"The position is that of {name}'s middle. It runs {extent} each way on a bearing "
             f"of {round(found['azimuth_deg']) % 180}°, and the miner may be anywhere along it."
         )
 
     def assumptions(self, found: Estimate) -> Iterator[str]:
         yield (
-            "There is one straight cable, earthed only at its ends, and its current returns "
+            "Each cable is straight and earthed only at its ends, and its current returns "
             "through the rock, unless the readings show a rail or pipe."
         )
+        if not self.settings.target.clear_of_rails:
+            yield (
+                "A rail along its entry would look like a part of it, so the intervals allow for "
+                "one. If there is none, set target.clear_of_rails to narrow them."
+            )
         if self.settings.target.dip_deg.is_free:
             yield f"It is level to about {USUAL_DIP_DEG:g}°, unless the readings say otherwise."
         yield from self.ground_assumptions(_model(found).place, _model(found).rock)

@@ -1,7 +1,7 @@
 """A straight buried cable as the fit sees it (after Hill 1973, and Wait and Hill 1980)."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,14 @@ from models.arrays import ComplexArray, FloatArray
 from models.errors import GeometryError
 from models.induction.earth import LayeredEarth
 from models.induction.wire_coupling import uplink_cable_coupling, uplink_element_tensor
-from survey.induction.target.explanations.base import SourceModel
+from survey.induction.target.explanations.base import LevelSource, Radiator, SourceModel, line_axes
 from survey.induction.target.ground import Rock, Surface
 from survey.induction.target.lattice import moment_couplings, trials
 from survey.induction.target.orientation import axis_from
 from survey.induction.target.place import Place, angle, logarithmic, within_reach
 from survey.induction.wires.buried import Buried, mixed
-from survey.inversion.model import FitParameter, Prediction, read_vectors
+from survey.inversion.constants import UNSEEN_RAIL_SHIFT, UNSEEN_RAIL_SHIFT_M
+from survey.inversion.model import FitParameter, Hyperprior, Prediction, read_vectors
 from survey.inversion.readings import Readings
 from survey.methods.cable.settings import MAX_DIP_DEG, CableSettings
 
@@ -29,6 +30,7 @@ _SHALLOWEST = 0.25  # Of the closer stations' spacing.
 _LONGEST = 12.0  # In depths, unless it is given. The ends of a longer one hardly show.
 _STEEPEST = 1.2  # The rise from end to end, in depths, unless the dip is fixed.
 _SHORTEST = 0.002  # Of the aperture.
+_SCANNED_AZIMUTHS = np.pi * np.arange(4) / 4
 
 
 def direction(azimuth_rad: float, dip_rad: float) -> FloatArray:
@@ -109,23 +111,46 @@ class CableModel(Buried, SourceModel):
         return np.concatenate([position_m, rock, angles_rad, [length_m**2], strengths])
 
     def ends_m(self, values: FloatArray) -> FloatArray:
-        run_m = math.sqrt(values[self._size]) * direction(*values[self._azimuth : self._size])
-        return np.asarray(values[:3] + np.outer([-0.5, 0.5], run_m))
+        return np.asarray(values[:3] + np.outer([-0.5, 0.5], self._run_m(values)[0]))
+
+    def _run_m(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the run from end to end, and its derivatives by azimuth, dip and size."""
+        azimuth, dip, squared_m2 = values[self._azimuth : self._strengths]
+        run_m = math.sqrt(squared_m2) * direction(azimuth, dip)
+        by_dip_m = math.sqrt(squared_m2) * direction(azimuth, dip + math.pi / 2)
+        return run_m, np.array([[run_m[1], -run_m[0], 0.0], by_dip_m, run_m / (2 * squared_m2)])
+
+    def radiator(self, values: FloatArray, frequency_hz: float) -> Radiator:
+        at, squared_m2 = (
+            self._strengths + self.frequencies_hz.index(frequency_hz),
+            values[self._size],
+        )
+        by_unknowns = np.zeros((len(values), 4))
+        by_unknowns[[at, self._size], 0] = 1, -self._length_power / (2 * squared_m2)
+        run_m, by_unknowns[self._azimuth : self._strengths, 1:] = self._run_m(values)
+        current_a = math.exp(values[at]) / squared_m2 ** (self._length_power / 2)
+        return Radiator(True, current_a, run_m, by_unknowns)
+
+    def level_sources(
+        self, rock: FloatArray, below_m: FloatArray, points_m: FloatArray, frequency_hz: float
+    ) -> Iterable[LevelSource]:
+        earth = self.rock.earth(rock, -below_m[2], approximate=True)
+        tensor = uplink_element_tensor(below_m, points_m, earth=earth, frequency_hz=frequency_hz)
+        length_m = self.settings.target.length_m.value or -_FIRST_LENGTH * below_m[2]
+        for azimuth_rad in _SCANNED_AZIMUTHS:
+            angles = self._nearest(azimuth_rad, self.unknowns[self._dip].value)
+            values = self.values_of(below_m, rock, angles, length_m, 1 / length_m)
+            fields = tensor @ direction(azimuth_rad, 0.0)
+            yield LevelSource(fields, values, slice(self._strengths, None))
 
     def predict(self, values: FloatArray, readings: Readings, approximate: bool) -> Prediction:
         centre_m, earth = self.situation(values, approximate)
-        azimuth, dip, squared_m2 = values[self._azimuth : self._strengths]
-        length_m, axes = math.sqrt(squared_m2), self.surface.axes
+        length_m, axes = math.sqrt(values[self._size]), self.surface.axes
         if self.settings.target.length_m.is_free and length_m > -_LONGEST * centre_m[2]:
             raise GeometryError("The cable would be too long for its depth. Give target.length_m.")
-        run_m = length_m * direction(azimuth, dip)
+        run_m, turns_m = self._run_m(values)
         if self.unknowns[self._dip].sd and abs((axes @ run_m)[2]) > -_STEEPEST * centre_m[2]:
             raise GeometryError("The cable would rise almost to the surface. Give target.dip_deg.")
-        turns_m = [
-            np.array([run_m[1], -run_m[0], 0.0]),
-            length_m * direction(azimuth, dip + math.pi / 2),
-            run_m / (2 * squared_m2),
-        ]
         points_m = self.surface.level(readings.points_m[readings.places.first])
         served_m, is_near = within_reach(centre_m, points_m)
         stack = np.zeros((len(values) + 4, len(points_m), 3), complex)
@@ -140,8 +165,8 @@ class CableModel(Buried, SourceModel):
             )
             common = self.stack(coupling, -centre_m[2], approximate)
             own = np.zeros((len(values) - self._azimuth, *common.shape[1:]), complex)
-            own[:3] = mixed(np.array(turns_m) @ axes.T, by_run) @ axes
-            own[2] -= self._length_power * common[0] / (2 * squared_m2)
+            own[:3] = mixed(turns_m @ axes.T, by_run) @ axes
+            own[2] -= self._length_power * common[0] / (2 * length_m**2)
             number = self.frequencies_hz.index(frequency_hz)
             own[3 + number] = common[0]
             current_a = math.exp(values[self._strengths + number]) / length_m**self._length_power
@@ -175,6 +200,11 @@ class CableModel(Buried, SourceModel):
         for image in self.place.mirrored(values, normal):
             image[angles] = self._nearest(mirrored_rad, self.unknowns[self._dip].value)
             yield image
+
+    def systematic_sd_m(self, values: FloatArray, sds: Mapping[Hyperprior, float]) -> FloatArray:
+        sd_m = min(UNSEEN_RAIL_SHIFT_M, UNSEEN_RAIL_SHIFT * self.surface.depth_m(values[:3]))
+        sd_m *= not self.settings.target.clear_of_rails
+        return np.asarray(sd_m * np.abs(line_axes(values[self._azimuth])[1]))
 
     def describe(self, values: FloatArray, covariance_95: FloatArray) -> dict[str, Any]:
         half_widths = np.sqrt(np.maximum(covariance_95.diagonal(), 0))

@@ -25,6 +25,8 @@ class CableTarget(PlaceSettings):
     dip_deg: Parameter = Parameter()
     """Positive if it falls towards the azimuth."""
     current_a: PositiveParameter = Parameter()
+    clear_of_rails: bool = False
+    """No rail or pipe runs along its entry, so the intervals need not allow for one."""
 
     @model_validator(mode="after")
     def _dips_some_way(self) -> "CableTarget":

@@ -112,6 +112,12 @@ class DownlinkLocator(Locator[DownlinkSettings]):
             for plot in super().plots(table, result)
         ]
 
+    @property
+    def _has_portable_loop(self) -> bool:
+        return self.settings.transmitter.loop_radius_m is not None
+
+    def where_to_decide(self, found: Estimate) -> Iterator[str]:
+        return super().where_to_decide(found) if self._has_portable_loop else iter(())
+
     def advise(self, table: Table, result: Result, here: Step | None) -> Advice | None:
-        has_loop = self.settings.transmitter.loop_radius_m is not None
-        return super().advise(table, result, here) if has_loop else None
+        return super().advise(table, result, here) if self._has_portable_loop else None

@@ -9,6 +9,7 @@ from models.induction.line_current import LineCurrent
 from models.induction.obstacles.long_conductor import LongConductor
 from models.induction.power_line import overhead_line_h
 from survey.induction.target.explanations.conductor import WithConductor
+from survey.induction.target.explanations.hum import PowerLine
 from survey.induction.target.explanations.incoherent import Interference
 from survey.induction.target.explanations.sheet import WithSheet
 from survey.induction.target.explanations.trends import WithUnevenGain
@@ -37,7 +38,7 @@ POINTS_M = grid(150.0, 3, np.random.default_rng(0))
         ),
         (WithSheet, [0.7, 20, 0.5]),
         (lambda m, v: WithUnevenGain(m), np.linspace(-0.1, 0.1, 9)),
-        (lambda m, v: Interference(m), [0.7, 20, -3, -1, -5]),
+        (lambda m, v: Interference(m, PowerLine(m)), [0.7, 20, -3, -1, -5]),
     ],
     ids=["rail", "pipe", "sheet", "gain", "hum"],
 )

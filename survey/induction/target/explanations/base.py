@@ -9,8 +9,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from models.arrays import ComplexArray, FloatArray
+from models.induction.earth import induction_number
 from survey.induction.target.ground import Rock, Surface
 from survey.induction.target.place import Place
+from survey.inversion.constants import EXPLANATION_ODDS
 from survey.inversion.likelihood import MarginalLikelihood
 from survey.inversion.messages import Messages
 from survey.inversion.model import (
@@ -23,40 +25,67 @@ from survey.inversion.model import (
 )
 from survey.inversion.readings import Readings
 
+_WETTEST_S_M, _LEAST_INDUCTION = 1.0, 0.1
 _LONGEST_STEP = 0.3  # Of a parameter's scale. A linear test says little beyond it.
 
 
-class SourceModel(Model):
-    """A buried source that crossed loops read at the surface."""
+class TargetModel(Model):
+    """Either end of a link through the rock, whichever is buried."""
 
     settings: Any
     place: Place
     surface: Surface
     rock: Rock
     of_rock: slice
-    of_tilt: slice = slice(0)
-    """The parameters that are zero for a level loop."""
     frequencies_hz: list[float]
-    is_dipole = False
 
     def simplified(self) -> Self:
         """Return the model without slow refinements that matter little beside an explanation."""
         return self
 
-    def level_source(self, rock: FloatArray) -> "LevelSource":
-        """Return an upright dipole for a scan of positions. Only if `is_dipole`."""
-        raise NotImplementedError
+    def may_induce(self, values: FloatArray) -> bool:
+        """Tell whether any ground could carry a current that matters. On a bench, none could."""
+        depth_m = self.surface.depth_m(values[:3])
+        return induction_number(_WETTEST_S_M, max(self.frequencies_hz), depth_m) >= _LEAST_INDUCTION
 
-    def dipole(self, values: FloatArray, frequency_hz: float) -> tuple[FloatArray, FloatArray]:
-        """Return the moment, and its derivative by each unknown. Only if `is_dipole`."""
-        raise NotImplementedError
+
+class SourceModel(TargetModel):
+    """A buried source that crossed loops read at the surface."""
+
+    of_tilt: slice = slice(0)
+    """The parameters that are zero for a level loop."""
+
+    @abstractmethod
+    def level_sources(
+        self, rock: FloatArray, below_m: FloatArray, points_m: FloatArray, frequency_hz: float
+    ) -> Iterable["LevelSource"]:
+        """Return level sources at one place in the level axes, for a scan of positions."""
+
+    @abstractmethod
+    def radiator(self, values: FloatArray, frequency_hz: float) -> "Radiator":
+        """Return the source as a conductive sheet sees it."""
 
 
 class LevelSource(NamedTuple):
-    """Values for a level source of unit strength, and where its ln(strength) stands in them."""
+    """A level source of unit strength."""
 
+    fields: ComplexArray
+    """(points, 3)."""
     values: FloatArray
     of_strengths: slice
+    """Where its ln(strength) stands in the values."""
+
+
+class Radiator(NamedTuple):
+    """A dipole, or a straight wire that is grounded at its ends."""
+
+    is_wire: bool
+    strength: float
+    """The dipole's moment in A m^2, or the wire's current in A."""
+    vector: FloatArray
+    """The dipole's axis, or the wire's run in m."""
+    by_unknowns: FloatArray
+    """(unknowns, 4): the derivatives of ln(strength) and of the vector."""
 
 
 class Explanation(Model):
@@ -67,22 +96,26 @@ class Explanation(Model):
     cause: str
     """As in "The readings may also be explained by ..."."""
 
-    def __init__(self, source: SourceModel, own: Sequence[FitParameter]) -> None:
+    def __init__(self, source: TargetModel, own: Sequence[FitParameter]) -> None:
         self.first = len(source.unknowns)
         self.unknowns = [*source.unknowns, *own]
         self._adopt(source)
 
-    def _adopt(self, source: SourceModel) -> None:
+    def _adopt(self, source: TargetModel) -> None:
         self.source, self.settings, self.place = source.simplified(), source.settings, source.place
         self.surface, self.rock, self.of_rock = source.surface, source.rock, source.of_rock
         self.frequencies_hz = source.frequencies_hz
 
-    def upon(self, source: SourceModel) -> Self:
+    def upon(self, source: TargetModel) -> Self:
         """Return this explanation for the same source under more stations."""
         renewed = copy.copy(self)
         renewed._adopt(source)
         renewed.unknowns = [*renewed.source.unknowns[: self.first], *self.unknowns[self.first :]]
         return renewed
+
+    @property
+    def odds(self) -> float:
+        return EXPLANATION_ODDS[self.name]
 
     @abstractmethod
     def account(self, misfit: MarginalLikelihood, messages: Messages) -> "Account":
@@ -104,6 +137,9 @@ class Explanation(Model):
     def mixture_prior(self, values: FloatArray) -> MixturePrior | None:
         return self.source.mixture_prior(values[: self.first])
 
+    def systematic_sd_m(self, values: FloatArray, sds: Mapping[Hyperprior, float]) -> FloatArray:
+        return self.source.systematic_sd_m(values, sds)
+
     def describe(self, values: FloatArray, covariance_95: FloatArray) -> dict[str, Any]:
         own = slice(self.first)
         return self.source.describe(values[own], covariance_95[own, own])
@@ -111,6 +147,9 @@ class Explanation(Model):
 
 class Scatterer(Explanation):
     """Something in which the source induces currents, whose field adds to the source's own."""
+
+    body: int
+    """So many of its own unknowns describe the body. The rest depend on which source excites it."""
 
     @abstractmethod
     def stack(
@@ -186,7 +225,7 @@ def line_offsets(points_m: FloatArray, azimuths_rad: FloatArray) -> tuple[FloatA
 
 
 def read_along_lines(
-    fields: ComplexArray, azimuths_rad: FloatArray, readings: Readings, source: SourceModel
+    fields: ComplexArray, azimuths_rad: FloatArray, readings: Readings, source: TargetModel
 ) -> ComplexArray:
     """Read (3, places, lines, n) fields, each in its line's axes, as (readings, lines, n)."""
     axes = readings.axes @ source.surface.axes.T

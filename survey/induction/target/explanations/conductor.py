@@ -14,7 +14,6 @@ import numpy as np
 
 from models.arrays import ComplexArray, FloatArray
 from models.constants import MU_0
-from models.induction.earth import induction_number
 from models.induction.line_current import LineCurrent
 from survey.induction.target.explanations.base import (
     Account,
@@ -40,13 +39,14 @@ _FLANK = 0.8  # In depths.
 _LEAST_DECAY = 0.06  # Per depth. A slower decay is a steady current, to any survey.
 _PIPE_DEPTH, _LEAST_PIPE_DEPTH = 0.02, 0.004  # Below the loops, in the source's depths.
 _FARTHEST = 10.0  # In depths. Farther along, the conductor's field is left out.
-_WETTEST_S_M, _LEAST_INDUCTION = 1.0, 0.1  # On a bench, no ground could return a current.
 _NUDGE = 1e-5
 _PROPOSALS = 2
 
 
 class WithConductor(Scatterer):
     """Its own: azimuth, offset, leakage, ln(pipe's depth), then six amplitudes a frequency."""
+
+    body = 4
 
     def __init__(
         self,
@@ -206,12 +206,11 @@ class WithConductor(Scatterer):
 
 def conductors(source: SourceModel, fit: MarginalLikelihood, is_rail: bool) -> Iterator[Proposal]:
     """Yield the conductors that best explain what the source alone leaves, by a score test."""
-    depth_m = source.surface.depth_m(fit.values[:3])
-    if induction_number(_WETTEST_S_M, max(source.frequencies_hz), depth_m) < _LEAST_INDUCTION:
-        return iter(())
+    if not source.may_induce(fit.values):
+        return
     make = partial(WithConductor, source, fit.values, is_rail)
     lines = _rail_lines(make(1.0)) if is_rail else _pipe_lines(make(1.0), fit)
-    return islice(_best_lines(make, fit, lines), _PROPOSALS + (not is_rail))
+    yield from islice(_best_lines(make, fit, lines), _PROPOSALS + (not is_rail))
 
 
 def _best_lines(

@@ -12,11 +12,11 @@ import numpy as np
 
 from models.arrays import ComplexArray, FloatArray
 from models.errors import ModelError
-from models.induction.dipole import uplink_dipole_h
 from survey.induction.target.explanations.base import Proposal, SourceModel, line_offsets
+from survey.induction.target.explanations.hum import PowerLine
 from survey.induction.target.explanations.incoherent import (
+    Coherent,
     Interference,
-    PowerLine,
     TwoSources,
     WithInterference,
 )
@@ -27,6 +27,7 @@ _SIDE = np.linspace(-1, 1, 11)
 _DEPTHS = np.geomspace(0.1, 0.8, 6)  # In apertures.
 _INDUCTION_NUMBERS = (1.0, 3.2)
 _PAIRS, _LINES = 3, 2
+_RIVAL_SHARE = 0.8  # Of the best line's match. A source that matches worse is not fitted.
 
 
 class _Trials(NamedTuple):
@@ -55,6 +56,7 @@ class CovarianceScan:
         self._pairs = np.nonzero(np.triu(group[:, None] == group))
         self._weights = 1 / np.hypot(3 * readings.working_noise, readings.strengths)
         self._data = self._features(readings.values[:, None])[:, 0]
+        self._line = PowerLine(source)
         self._lines = self._line_trials()
 
     def _features(self, signals: ComplexArray) -> FloatArray:
@@ -69,7 +71,7 @@ class CovarianceScan:
         return _Trials(features / sizes, sizes, values, of_strengths)
 
     def _line_trials(self) -> _Trials:
-        line, readings = PowerLine(self.source), self.readings
+        line, readings = self._line, self.readings
         offsets = np.concatenate([np.linspace(-0.5, 0.5, 25), [-1.2, -0.7, 0.7, 1.2]])
         azimuths, offsets_m = (
             each.ravel() for each in np.meshgrid(np.pi * np.arange(24) / 24, line.size_m * offsets)
@@ -98,36 +100,42 @@ class CovarianceScan:
             )
             served_m[:, 2] = np.median(served_m[:, 2])
             for rock in {tuple(source.rock.start(depth_m, each)) for each in _INDUCTION_NUMBERS}:
-                level = source.level_source(np.array(rock))
                 try:
-                    earth = source.rock.earth(np.array(rock), depth_m, approximate=True)
+                    levels = [
+                        *source.level_sources(np.array(rock), below_m, served_m, self.frequency_hz)
+                    ]
                 except ModelError:
                     continue
-                fields = uplink_dipole_h(
-                    below_m,
-                    [0, 0, 1],
-                    served_m,
-                    earth=earth,
-                    frequency_hz=self.frequency_hz,
-                    coarse=True,
-                )
-                fields = (fields * is_near[:, None]).reshape(len(points_m), -1, 3)
-                values = np.tile(level.values, (len(lattice_m), 1))
-                values[:, :3] = source.surface.unlevel(lattice_m + below_m)
+                fields = np.stack([each.fields for each in levels], axis=1) * is_near[:, None, None]
+                fields = fields.reshape(len(points_m), -1, 3)
+                values = np.tile([each.values for each in levels], (len(lattice_m), 1))
+                values[:, :3] = source.surface.unlevel(lattice_m + below_m).repeat(len(levels), 0)
                 signals = (fields[readings.places.index] @ axes[..., None])[..., 0]
-                yield self._trials(signals, values, level.of_strengths)
+                yield self._trials(signals, values, levels[0].of_strengths)
+
+    def _best(self, trials: _Trials, count: int) -> list[tuple[float, FloatArray]]:
+        powers = self._data @ trials.features
+        return [(powers[i], trials.start(i, powers[i])) for i in np.argsort(-powers)[:count]]
 
     def lines(self) -> Iterator[Proposal]:
         """Yield starts for a power line alone."""
-        powers, model = self._data @ self._lines.features, Interference(self.source)
-        for index in np.argsort(-powers)[:_LINES]:
-            yield Proposal(model, self._lines.start(index, powers[index]))
+        for _, start in self._best(self._lines, _LINES):
+            yield Proposal(Interference(self.source, self._line), start)
+
+    def additions(self, model: Coherent, values: FloatArray) -> Iterator[Proposal]:
+        """Yield starts for a second signal, if these readings are what a fit has left."""
+        lines = self._best(self._lines, _LINES)
+        for _, start in lines:
+            yield Proposal(WithInterference(model, self._line), np.append(values, start))
+        sources = [best for trials in self._source_trials() for best in self._best(trials, 1)]
+        for power, start in sorted(sources, key=lambda each: -each[0])[:1]:
+            if power > _RIVAL_SHARE * lines[0][0]:
+                two = TwoSources(model)
+                yield Proposal(two, two.joined(values, start))
 
     def pairs(self) -> Iterator[Proposal]:
         """Yield starts for two sources, and for a source beside a power line."""
-        if not self.source.is_dipole:
-            return
-        two, hum = TwoSources(self.source), WithInterference(self.source)
+        two, hum = TwoSources(self.source), WithInterference(self.source, self._line)
         of_two, of_hum = [], []
         for trials in self._source_trials():
             of_two.append(self._best_pair(trials, trials))

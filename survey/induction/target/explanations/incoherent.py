@@ -1,42 +1,26 @@
-"""Signals with a phase of their own: a second transmitter on the frequency, and power-line hum."""
+"""Signals with a phase of their own: a second transmitter on the frequency, and mains hum."""
 
-import copy
 import math
-from collections.abc import Sequence
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
 from models.arrays import ComplexArray, FloatArray, IntArray
-from models.constants import MU_0
-from models.induction.power_line import overhead_line_h
-from survey.induction.target.explanations.base import (
-    Account,
-    Explanation,
-    SourceModel,
-    line_account,
-    line_axes,
-)
-from survey.inversion.constants import COHERENCE_THRESHOLD
+from survey.induction.target.explanations.base import Account, Explanation, Scatterer, TargetModel
+from survey.induction.target.explanations.hum import Hum, by_visit
+from survey.inversion.constants import COHERENCE_THRESHOLD, EXPLANATION_ODDS
 from survey.inversion.likelihood import MarginalLikelihood
 from survey.inversion.messages import Messages
-from survey.inversion.model import FitParameter, Prediction, finite_differences, read_vectors
-from survey.inversion.readings import Readings, occurrence
+from survey.inversion.model import FitParameter, Hyperprior, Prediction
+from survey.inversion.readings import Readings
 
-HUM_VARIATION = 0.2
-"""The relative sd of a line's current from one station to the next."""
+Coherent = TargetModel | Scatterer
+
 _TURNS = np.exp(2j * np.pi * np.arange(16) / 16)
 _PHASE_SD = math.sqrt(math.tau)  # A Gaussian whose peak has the density of a uniform phase.
-_MOST_VISITS = 4
-_FIRST_HEIGHT = 0.04  # Of the aperture.
-
-
-def _by_visit(readings: Readings, derivatives: ComplexArray) -> ComplexArray:
-    """Spread a latent derivative over columns, so that each visit to a station has its own."""
-    visits = readings.visits
-    turn = occurrence(readings.stations.index[visits.first])[visits.index] % _MOST_VISITS
-    return np.asarray(derivatives[:, None] * (turn[:, None] == np.arange(turn.max() + 1)))
 
 
 def _relative_phases(readings: Readings, first: ComplexArray, second: ComplexArray) -> ComplexArray:
@@ -74,7 +58,7 @@ def _sum(readings: Readings, first: Prediction, second: Prediction) -> Predictio
     if nuisance is not None and second.nuisance_jacobian is not None:
         nuisance = nuisance + turn * second.nuisance_jacobian
     turned = turn[:, 0] * second.values
-    latent = _by_visit(readings, 1j * _PHASE_SD * turned)
+    latent = by_visit(readings, 1j * _PHASE_SD * turned)
     if second.latent_jacobian is not None:
         latent = np.hstack([latent, turn * second.latent_jacobian])
     strength = np.hypot(first.strength, second.strength)
@@ -89,187 +73,175 @@ def _widened(part: Prediction, columns: IntArray, count: int) -> Prediction:
     return replace(part, jacobian=jacobian)
 
 
-class TwoSources(Explanation):
-    """Its own: the source's unknowns again, but for the rock."""
+class Incoherent(Explanation):
+    """A second signal beside the source, which may itself lie beside a scatterer.
+
+    The unknowns are the source's, any scatterer's, and then the second signal's.
+    """
+
+    def __init__(self, coherent: Coherent, own: Sequence[FitParameter]) -> None:
+        self.scatterer = coherent if isinstance(coherent, Scatterer) else None
+        source = coherent.source if isinstance(coherent, Scatterer) else coherent
+        super().__init__(source, [*coherent.unknowns[len(source.unknowns) :], *own])
+        self.width = len(coherent.unknowns)
+        self._odds = EXPLANATION_ODDS[self.name]
+        if self.scatterer:
+            self._odds *= self.scatterer.odds / EXPLANATION_ODDS["alone"]
+            self.name = f"{self.scatterer.name}, {self.name}"
+            self.cause = f"{self.scatterer.cause}, and {self.cause}"
+
+    @property
+    def odds(self) -> float:
+        return self._odds
+
+    @property
+    def coherent(self) -> Coherent:
+        return self.scatterer or self.source
+
+    def upon(self, source: TargetModel) -> Self:
+        return self.beside(self.scatterer.upon(source) if self.scatterer else source)
+
+    @abstractmethod
+    def beside(self, coherent: Coherent) -> Self:
+        """Return the same second signal beside another model of the first."""
+
+    def with_scatterer(self, values: FloatArray, own: FloatArray, body: int) -> FloatArray:
+        """Return the values for `beside` a scatterer, given its own."""
+        return np.insert(values, self.first, own)
+
+    @abstractmethod
+    def _second(self, values: FloatArray, readings: Readings, approximate: bool) -> Prediction:
+        """Predict the second signal, with a column for every unknown."""
+
+    @abstractmethod
+    def _told(self, values: FloatArray, messages: Messages) -> Account: ...
+
+    def predict(self, values: FloatArray, readings: Readings, approximate: bool) -> Prediction:
+        first = self.coherent.predict(values[: self.width], readings, approximate)
+        first = _widened(first, np.arange(self.width), len(values))
+        return _sum(readings, first, self._second(values, readings, approximate))
+
+    def systematic_sd_m(self, values: FloatArray, sds: Mapping[Hyperprior, float]) -> FloatArray:
+        return self.coherent.systematic_sd_m(values, sds)
+
+    def account(self, misfit: MarginalLikelihood, messages: Messages) -> Account:
+        told = self._told(misfit.values, messages)
+        if not self.scatterer:
+            return told
+        also = self.scatterer.account(misfit, messages)
+        return Account(
+            f"{told.sentence} {also.sentence}",
+            {**told.parameters, **also.parameters},
+            {**told.lines_m, **also.lines_m},
+        )
+
+
+class TwoSources(Incoherent):
+    """Its own: the first source's unknowns again, but for the rock and any scatterer's body."""
 
     name, cause = "two sources", "a second transmitter on the same frequency"
     may_fade = False
 
-    def __init__(self, source: SourceModel) -> None:
-        count = len(source.unknowns)
-        self._own = np.delete(np.arange(count), source.of_rock)
-        again = [source.unknowns[index] for index in self._own.tolist()]
-        super().__init__(source, [replace(each, name=f"second {each.name}") for each in again])
-        self._second = np.arange(count)
-        self._second[self._own] = count + np.arange(len(self._own))
+    def __init__(self, coherent: Coherent) -> None:
+        count = len(coherent.unknowns)
+        is_own = np.ones(count, bool)
+        is_own[coherent.of_rock] = False
+        if isinstance(coherent, Scatterer):
+            is_own[coherent.first : coherent.first + coherent.body] = False
+        self._own = np.flatnonzero(is_own)
+        again = [coherent.unknowns[index] for index in self._own.tolist()]
+        super().__init__(coherent, [replace(each, name=f"second {each.name}") for each in again])
+        self._of_second = np.arange(count)
+        self._of_second[self._own] = count + np.arange(len(self._own))
 
-    def upon(self, source: SourceModel) -> Self:
-        return type(self)(source)
+    def beside(self, coherent: Coherent) -> Self:
+        return type(self)(coherent)
+
+    def with_scatterer(self, values: FloatArray, own: FloatArray, body: int) -> FloatArray:
+        """At first the second source does not excite it."""
+        return np.append(super().with_scatterer(values, own, body), np.zeros(len(own) - body))
+
+    def scales(self, values: FloatArray) -> FloatArray:
+        return self.joined(*map(self.coherent.scales, self._each(values)))
 
     def joined(self, first: FloatArray, second: FloatArray) -> FloatArray:
-        return np.append(first, second[self._own])
+        """The second may be the source's values alone, if it does not excite the scatterer."""
+        return np.append(first, np.append(second, np.zeros(len(first) - len(second)))[self._own])
+
+    def _each(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return values[: self.width], values[self._of_second]
 
     def swapped(self, values: FloatArray) -> FloatArray:
         """Return the values with the second source first."""
-        pair = self.joined(values[self._second], values[: self.first])
+        pair = self.joined(*self._each(values)[::-1])
         return np.append(pair, values[len(pair) :])
 
-    def predict(self, values: FloatArray, readings: Readings, approximate: bool) -> Prediction:
-        first, second = (
-            _widened(self.source.predict(values[which], readings, approximate), which, len(values))
-            for which in (np.arange(self.first), self._second)
-        )
-        return _sum(readings, first, second)
+    def _second(self, values: FloatArray, readings: Readings, approximate: bool) -> Prediction:
+        second = self.coherent.predict(values[self._of_second], readings, approximate)
+        return _widened(second, self._of_second, len(values))
+
+    def _apart(self, values: FloatArray, readings: Readings) -> list[Prediction]:
+        return [self.coherent.predict(each, readings, True) for each in self._each(values)]
 
     def is_coherent(self, values: FloatArray, readings: Readings) -> bool:
         """Tell whether the two keep in step, as a transmitter and its echo in the ground do."""
-        first, second = (
-            self.source.predict(each, readings, approximate=True).values
-            for each in (values[: self.first], values[self._second])
-        )
-        turns = _relative_phases(readings, first, second)[readings.visits.first]
+        first, second = self._apart(values, readings)
+        turns = _relative_phases(readings, first.values, second.values)[readings.visits.first]
         return bool(abs(turns.sum()) ** 2 / len(turns) > COHERENCE_THRESHOLD)
 
     def is_first_stronger(self, values: FloatArray, readings: Readings) -> bool:
-        first, second = (
-            self.source.predict(each, readings, approximate=True).strength.max()
-            for each in (values[: self.first], values[self._second])
-        )
-        return bool(first >= second)
+        first, second = self._apart(values, readings)
+        return bool(first.strength.max() >= second.strength.max())
 
-    def account(self, misfit: MarginalLikelihood, messages: Messages) -> Account:
-        apart = messages.length(math.dist(misfit.values[:3], misfit.values[self._second[:3]]))
+    def _told(self, values: FloatArray, messages: Messages) -> Account:
+        apart = messages.length(math.dist(values[:3], values[self._of_second[:3]]))
         return Account(
             f"Two transmitters share one frequency, {apart} apart. Measure a station over each."
         )
 
 
-class PowerLine:
-    """An overhead line: azimuth, offset, ln(height), ln(skin depth), and ln(current) a frequency.
-
-    It follows the ground, so every station stands as far under it.
-    """
-
-    def __init__(self, source: SourceModel) -> None:
-        self.place, self.frequencies_hz = source.place, source.frequencies_hz
-        self.middle_m, self.size_m = source.place.middle_m, source.place.aperture_m
-        self.unknowns = [
-            FitParameter("line_azimuth_rad", 1.0),
-            FitParameter("line_offset_m", 0.25 * self.size_m, sd=self.size_m),
-            FitParameter("log_line_height", 1.5, math.log(_FIRST_HEIGHT), 1.2, -7.0, 1.0),
-            FitParameter("log_skin_depth", 2.0, -0.7, 1.5, -6.0, 6.0),
-            *[FitParameter("log_line_current", 2.0, low=-80.0, high=80.0)]
-            * len(self.frequencies_hz),
-        ]
-
-    def upon(self, source: SourceModel) -> "PowerLine":
-        """Return the same line for more stations, whose nominal frequencies may have shifted."""
-        renewed = copy.copy(self)
-        renewed.place, renewed.frequencies_hz = source.place, source.frequencies_hz
-        return renewed
-
-    def unit_field(
-        self, across_m: FloatArray, shape: Sequence[float], share: float
-    ) -> ComplexArray:
-        """H to the left and upwards, at this share of the highest frequency."""
-        height_m, skin_m = self.size_m * np.exp(shape)
-        return overhead_line_h(
-            across_m, np.zeros(()), height_m, share / (math.pi * MU_0 * skin_m**2)
-        )
-
-    def predict(self, values: FloatArray, readings: Readings, approximate: bool) -> Prediction:
-        offsets_m = readings.points_m[readings.places.first] - self.middle_m
-        stack = np.zeros((len(values) + 4, len(offsets_m), 3), complex)
-        scales = np.array([each.scale for each in self.unknowns])
-        for frequency_hz, places in readings.channels:
-            at, share = (
-                4 + self.frequencies_hz.index(frequency_hz),
-                frequency_hz / max(self.frequencies_hz),
-            )
-
-            def field(
-                trial: FloatArray, points_m: FloatArray = offsets_m[places], share: float = share
-            ) -> ComplexArray:
-                axes = line_axes(trial[0])[1:]
-                return (
-                    self.unit_field(points_m @ axes[0] - trial[1], trial[2:4].tolist(), share).T
-                    @ axes
-                )
-
-            centre, derivatives = finite_differences(field, values, scales, range(4))
-            derivatives[at] = centre
-            by_station = -line_axes(values[0])[1][:, None, None] * derivatives[1]
-            stack[:, places] = math.exp(values[at]) * np.concatenate(
-                [[centre], derivatives, by_station]
-            )
-        read = read_vectors(readings, stack[0], stack[1:-3], None if approximate else stack[-3:])
-        return replace(read, latent_jacobian=_by_visit(readings, HUM_VARIATION * read.values))
-
-    def account(
-        self, values: FloatArray, target_m: FloatArray, messages: Messages, of: str
-    ) -> Account:
-        point_m = self.middle_m + values[1] * line_axes(values[0])[1]
-        bearing_deg, apart_m, side, path_m = line_account(self.place, point_m, values[0], target_m)
-        return Account(
-            f"interference from a power line, or another long wire, on a bearing of "
-            f"{round(bearing_deg) % 180}°, about {messages.length(apart_m)} to the {side} of {of}",
-            {"line_azimuth_deg": bearing_deg, "line_offset_m": apart_m},
-            {"Fitted power line": path_m},
-        )
-
-
-class WithInterference(Explanation):
-    """Its own: those of a `PowerLine`."""
+class WithInterference(Incoherent):
+    """Its own: those of a `Hum`."""
 
     name, cause = "with interference", "interference from a power line"
 
-    def __init__(self, source: SourceModel) -> None:
-        self.line = PowerLine(source)
-        super().__init__(source, self.line.unknowns)
+    def __init__(self, coherent: Coherent, hum: Hum) -> None:
+        self.hum = hum
+        super().__init__(coherent, hum.unknowns)
 
-    def upon(self, source: SourceModel) -> Self:
-        renewed = super().upon(source)
-        renewed.line = self.line.upon(source)
-        return renewed
+    def beside(self, coherent: Coherent) -> Self:
+        source = coherent.source if isinstance(coherent, Scatterer) else coherent
+        return type(self)(coherent, self.hum.upon(source))
 
-    def predict(self, values: FloatArray, readings: Readings, approximate: bool) -> Prediction:
-        own, plain = np.arange(self.first, len(values)), np.arange(self.first)
-        first = self.source.predict(values[plain], readings, approximate)
-        second = self.line.predict(values[own], readings, approximate)
-        return _sum(
-            readings, _widened(first, plain, len(values)), _widened(second, own, len(values))
-        )
+    def _second(self, values: FloatArray, readings: Readings, approximate: bool) -> Prediction:
+        own = np.arange(self.width, len(values))
+        return _widened(self.hum.predict(values[own], readings, approximate), own, len(values))
 
-    def account(self, misfit: MarginalLikelihood, messages: Messages) -> Account:
-        told = self.line.account(
-            misfit.values[self.first :], misfit.values[:3], messages, "the answer"
-        )
+    def _told(self, values: FloatArray, messages: Messages) -> Account:
+        told = self.hum.account(values[self.width :], values[:3], messages)
         return told._replace(
-            sentence=f"There is {told.sentence}. The fit allows for it. Measure well away from it."
+            sentence=f"There is {told.sentence}. The fit allows for it. {self.hum.remedy}"
         )
 
 
 class Interference(Explanation):
-    """A power line and no source: the unknowns are the line's alone."""
+    """Hum and no source: the unknowns are the hum's alone."""
 
     name, cause = "interference", "interference from a power line, with no transmitter at all"
     may_fade = False
 
-    def __init__(self, source: SourceModel) -> None:
-        self.line = PowerLine(source)
-        self.first, self.unknowns = 0, self.line.unknowns
+    def __init__(self, source: TargetModel, hum: Hum) -> None:
+        self.hum, self.first, self.unknowns = hum, 0, hum.unknowns
         self._adopt(source)
 
-    def upon(self, source: SourceModel) -> Self:
-        renewed = super().upon(source)
-        renewed.line = self.line.upon(source)
-        return renewed
+    def upon(self, source: TargetModel) -> Self:
+        return type(self)(source, self.hum.upon(source))
 
     def predict(self, values: FloatArray, readings: Readings, approximate: bool) -> Prediction:
-        return self.line.predict(values, readings, approximate)
+        return self.hum.predict(values, readings, approximate)
 
     def range_m(self, values: FloatArray) -> float:
-        return self.line.size_m / 4
+        return self.hum.size_m / 4
 
     def scales(self, values: FloatArray) -> FloatArray:
         return np.array([each.scale for each in self.unknowns])
@@ -278,10 +250,8 @@ class Interference(Explanation):
         return None
 
     def account(self, misfit: MarginalLikelihood, messages: Messages) -> Account:
-        told = self.line.account(
-            misfit.values, self.line.middle_m, messages, "the stations' middle"
-        )
+        told = self.hum.account(misfit.values, None, messages)
         return told._replace(
             sentence=f"The signal is best explained as {told.sentence}. That does not show that "
-            "nobody is there. Listen a few hertz off the frequency, and measure far from the line."
+            f"nobody is there. Listen a few hertz off the frequency. {self.hum.remedy}"
         )

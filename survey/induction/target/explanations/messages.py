@@ -8,7 +8,7 @@ import numpy as np
 from survey.core.result import Result
 from survey.induction.target.explanations.base import Account, Explanation, name_of
 from survey.induction.target.explanations.selection import best_fit
-from survey.induction.target.explanations.trends import WithUnevenGain, WithWanderingPositions
+from survey.induction.target.explanations.trends import Trend
 from survey.inversion.constants import NOTABLE_PROBABILITY
 from survey.inversion.estimate import Estimate
 from survey.inversion.messages import CONTRADICTION, Messages
@@ -40,10 +40,8 @@ def with_explanation(result: Result, found: Estimate, messages: Messages) -> Res
     if isinstance(model, Explanation):
         told, probability = model.account(best_fit(found), messages), found.explanations[0][0]
         doubt = "" if probability > _SURE else f" This explanation is {probability:.0%} probable."
-        (
-            findings if isinstance(model, WithUnevenGain | WithWanderingPositions) else warnings
-        ).insert(0, told.sentence + doubt)
-    elif result.targets:
+        (findings if isinstance(model, Trend) else warnings).insert(0, told.sentence + doubt)
+    if result.targets:
         warnings += _on_tilt(result, found)
     parameters = {
         **result.parameters,
@@ -85,5 +83,6 @@ def _on_tilt(result: Result, found: Estimate) -> Iterator[str]:
     ):
         yield (
             f"The loop seems to lean by {told['tilt_deg']:.0f}°. A loop on a mine's floor is "
-            "nearly level, so look for a rail or pipe near it. If it leans, give target.tilt_deg."
+            "nearly level, so look for metal near it that the fit has missed. If it leans, give "
+            "target.tilt_deg."
         )

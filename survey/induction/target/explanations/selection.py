@@ -5,15 +5,22 @@ promising ones in full.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from models.errors import ModelError
-from survey.induction.target.explanations.base import Explanation, Proposal, SourceModel, name_of
+from survey.induction.target.explanations.base import (
+    Explanation,
+    Proposal,
+    SourceModel,
+    TargetModel,
+    name_of,
+)
 from survey.induction.target.explanations.incoherent import (
+    Incoherent,
     Interference,
     TwoSources,
     WithInterference,
@@ -21,47 +28,67 @@ from survey.induction.target.explanations.incoherent import (
 from survey.induction.target.explanations.proposals import (
     MARGIN,
     SEARCH_STATIONS,
+    is_plain,
     is_same,
+    may_differ,
+    needs_explaining,
     outlier_count,
     propose,
+    second_causes,
     strain,
 )
+from survey.induction.target.explanations.trends import WithWanderingPositions
 from survey.inversion.constants import (
     DETECTION_THRESHOLD,
     EXPLANATION_ODDS,
+    LINEAR_HALF_WIDTH,
+    NOTABLE_PROBABILITY,
     SURVIVING_PROBABILITY,
 )
 from survey.inversion.estimate import Estimate, begin_at, follow, judge, verdict_of
 from survey.inversion.evidence import evidence_deviance
 from survey.inversion.intervals import averaged
 from survey.inversion.likelihood import MarginalLikelihood, noise_only_deviances
-from survey.inversion.messages import loud_stations
+from survey.inversion.messages import is_trustworthy, loud_stations
 from survey.inversion.problem import Problem, VarianceComponents
 from survey.inversion.readings import Readings
 from survey.inversion.solver import Minima, evaluate, levenberg_marquardt
 from survey.inversion.variance_components import estimate_variance_components
 
-_MOST_PLACES = 1500
-_MOST_REFINED = 4
+Proposer = Callable[[Estimate], Iterable[Proposal]]
+
+_MOST_REFINED, _MOST_ROUNDS = 4, 2
+_FORGIVING = 0.15  # A relative error of the model.
+_LOST = 0.4  # Of the stations. A start with more outliers would hardly move under a robust loss.
 
 
-def explained(plain: Estimate) -> Estimate:
+def explained(plain: Estimate, proposer: Proposer = propose) -> Estimate:
     """Return the estimate under the likeliest explanation, given a `draft` of the source alone."""
-    problem, source = plain.problem, plain.problem.model
-    assert isinstance(source, SourceModel)
-    readings = problem.readings
+    source, readings = plain.problem.model, plain.problem.readings
+    assert isinstance(source, TargetModel)
     has_signal = (
         plain.solutions or plain.likelihood_ratio > DETECTION_THRESHOLD or loud_stations(readings)
     )
     if plain.verdict in ("too few", "impossible") or not has_signal:
         return plain
     alone = [each.misfit for each in plain.solutions]
-    may_differ = min(source.frequencies_hz) > 0 and len(readings.places) <= _MOST_PLACES
-    proposals = list(propose(source, plain)) if may_differ else []
     found = {"alone": alone} if alone else {}
-    for misfit in _refined(_quickly(proposals, plain), readings, alone):
-        found.setdefault(name_of(misfit.problem.model), []).append(misfit)
-    scores = _scores([min(each, key=evidence_deviance) for each in found.values()])
+
+    def add(proposals: Iterable[Proposal], base: MarginalLikelihood | None) -> list[float]:
+        for misfit in _refined(_quickly(proposals, readings, base), readings, base):
+            found.setdefault(name_of(misfit.problem.model), []).append(misfit)
+        return _scores([min(each, key=evidence_deviance) for each in found.values()])
+
+    scores = add(proposer(plain) if may_differ(source, readings) else (), next(iter(alone), None))
+    tried: Minima = []
+    while found and len(tried) < _MOST_ROUNDS:
+        best = min([*found.values()][int(np.argmin(scores))], key=evidence_deviance)
+        if best in tried:
+            break
+        tried.append(best)
+        views = [best, _swapped(best)] if isinstance(best.problem.model, TwoSources) else [best]
+        if further := list(second_causes(views)):
+            scores = add(further, best)
     least = min(scores, default=0.0) - 2 * math.log(SURVIVING_PROBABILITY)
     kept = []
     for score, minima in zip(scores, found.values(), strict=True):
@@ -72,8 +99,10 @@ def explained(plain: Estimate) -> Estimate:
     return chosen if chosen and (chosen.solutions or plain.verdict != "distant") else plain
 
 
-def followed(source: SourceModel, readings: Readings, previous: Estimate) -> Estimate | None:
+def followed(source: TargetModel, readings: Readings, previous: Estimate) -> Estimate | None:
     """Carry each surviving explanation on to the new readings; None if a search is needed."""
+    if isinstance(source, SourceModel) and _is_settled(previous):
+        return _followed_alone(source, readings, previous)
     estimates = []
     for _, old in previous.explanations or [(1.0, previous)]:
         model = old.problem.model
@@ -90,6 +119,34 @@ def followed(source: SourceModel, readings: Readings, previous: Estimate) -> Est
         return _chosen([(0.0, estimates[0])])
     scores = _scores([best_fit(each) for each in estimates])
     return _chosen(list(zip(scores, estimates, strict=True)))
+
+
+def _is_settled(found: Estimate) -> bool:
+    """Tell whether the source alone fits well and closely, with no notable rival."""
+    if not (found.explanations and is_trustworthy(found)):
+        return False
+    best, probability = found.solutions[0], found.explanations[0][0]
+    is_close = best.half_widths_m.max() < LINEAR_HALF_WIDTH * found.problem.model.range_m(
+        best.values
+    )
+    return bool(is_close and probability > 1 - NOTABLE_PROBABILITY and is_plain(best.misfit))
+
+
+def _followed_alone(source: SourceModel, readings: Readings, previous: Estimate) -> Estimate | None:
+    """Readings that a settled answer goes on fitting cannot favour a position that was ruled out.
+
+    So score tests take the place of the periodic search. Improbable explanations are not fitted
+    again; they widen the intervals as before, until that search would have been due.
+    """
+    problem, before = Problem(source, readings), previous.problem.readings
+    new = follow(problem, replace(previous, searched_readings=len(before)))
+    is_due = not previous.may_follow(problem)
+    odds = NOTABLE_PROBABILITY if is_due else 1.0
+    if not new or needs_explaining(source, new.solutions[0].misfit, len(before.stations), odds):
+        return None
+    new = replace(new, searched_readings=previous.searched_readings)
+    survivors = [(previous.explanations[0][0], new), *([] if is_due else previous.explanations[1:])]
+    return _chosen([(-2 * math.log(probability), each) for probability, each in survivors])
 
 
 def best_fit(found: Estimate) -> MarginalLikelihood:
@@ -110,20 +167,19 @@ def _followed_interference(problem: Problem, old: Estimate) -> Estimate | None:
 
 
 def _quickly(
-    proposals: Sequence[Proposal], plain: Estimate
+    proposals: Iterable[Proposal], readings: Readings, base: MarginalLikelihood | None
 ) -> list[tuple[float, MarginalLikelihood]]:
-    """Fit each approximately, under the same weights. Return the distinct ones, the best first."""
-    readings, errors = (
-        plain.problem.readings.strongest(SEARCH_STATIONS),
-        VarianceComponents(model_error=0.08),
-    )
-    if plain.solutions:
-        best = plain.solutions[0].misfit
-        factor = 1.0 if readings.noise_is_stated else best.weights.errors.noise_factor
+    """Fit each approximately, under the same weights. Return the distinct ones, the best first.
+
+    `base` is the fit that they would add to.
+    """
+    readings, errors = readings.strongest(SEARCH_STATIONS), VarianceComponents(model_error=0.08)
+    if base:
+        factor = 1.0 if readings.noise_is_stated else base.weights.errors.noise_factor
         # A large loop that the source alone has shown is still there under any explanation.
-        terms = {each.hyperprior for each in plain.problem.model.unknowns if each.hyperprior}
-        sds = {term: best.weights.errors.sd(term) for term in terms if not term.is_usual}
-        error = float(np.clip(strain(best) / 3, 0.01, 0.08))
+        terms = {each.hyperprior for each in base.problem.model.unknowns if each.hyperprior}
+        sds = {term: base.weights.errors.sd(term) for term in terms if not term.is_usual}
+        error = float(np.clip(strain(base) / 3, 0.01, 0.08))
         errors = VarianceComponents(factor, error, nuisance_sds=sds)
     fits: list[tuple[float, MarginalLikelihood]] = []
     for model, values, _ in proposals:
@@ -131,9 +187,16 @@ def _quickly(
         weights = problem.weigh(errors, readings.strengths, approximate=True)
         with suppress(ModelError):
             fit = evaluate(problem, weights, problem.begin(values))
-            fit = levenberg_marquardt(fit, tolerance=0.3, steps=8)
-            if not fits or _score(fit) < min(score for score, _ in fits) + 5 * MARGIN:
-                fit = levenberg_marquardt(fit, tolerance=0.3, steps=16)
+            if outlier_count(fit) > _LOST * len(readings.stations):
+                loose = problem.weigh(
+                    replace(errors, model_error=_FORGIVING), readings.strengths, True
+                )
+                fit = MarginalLikelihood(problem, loose, fit.values, fit.prediction)
+                fit = levenberg_marquardt(fit, tolerance=0.3, steps=10)
+                fit = MarginalLikelihood(problem, weights, fit.values, fit.prediction)
+            for steps, margin in (6, 15 * MARGIN), (16, 5 * MARGIN):
+                if not fits or _score(fit) < min(score for score, _ in fits) + margin:
+                    fit = levenberg_marquardt(fit, tolerance=0.3, steps=steps)
             if math.isfinite(score := _score(fit)):
                 fits.append((score, fit))
     kept: list[tuple[float, MarginalLikelihood]] = []
@@ -144,18 +207,20 @@ def _quickly(
 
 
 def _refined(
-    quick: Sequence[tuple[float, MarginalLikelihood]], readings: Readings, alone: Minima
+    quick: Sequence[tuple[float, MarginalLikelihood]],
+    readings: Readings,
+    base: MarginalLikelihood | None,
 ) -> Iterator[MarginalLikelihood]:
     """Fit in full those near the best. Interference alone is the null for a source beside it."""
     if not quick:
         return
     least = quick[0][0]
-    if alone:
-        sample = Problem(alone[0].problem.model, quick[0][1].problem.readings)
+    if base:
+        sample = Problem(base.problem.model, quick[0][1].problem.readings)
         weights = sample.weigh(quick[0][1].weights.errors, sample.readings.strengths, True)
         with suppress(ModelError):
             fit = levenberg_marquardt(
-                evaluate(sample, weights, sample.begin(alone[0].values)), tolerance=0.3, steps=6
+                evaluate(sample, weights, sample.begin(base.values)), tolerance=0.3, steps=6
             )
             least = min(least, _score(fit))
     chosen = [fit for score, fit in quick if score < least + MARGIN][:_MOST_REFINED]
@@ -167,16 +232,17 @@ def _refined(
         ]
     for fit in chosen:
         model = fit.problem.model
-        sources = 2 if isinstance(model, TwoSources | WithInterference) else 1
-        if not alone and verdict_of(fit, sources) in ("no signal", "isolated"):
+        sources = 2 if isinstance(model, Incoherent) else 1
+        if not base and verdict_of(fit, sources) in ("no signal", "isolated"):
             continue
         if isinstance(model, TwoSources) and model.is_coherent(fit.values, fit.problem.readings):
             continue
         with suppress(ModelError):
             problem = Problem(model, readings)
-            refined = estimate_variance_components(
-                begin_at(problem, fit.values), fit.weights.errors, 6
-            )
+            # Wander is only a part of the errors of position that the source alone has found.
+            is_wander = isinstance(model, WithWanderingPositions)
+            errors = (base if base and is_wander else fit).weights.errors
+            refined = estimate_variance_components(begin_at(problem, fit.values), errors, 6)
             is_null = isinstance(problem.model, Interference)
             verdict = verdict_of(refined, sources)
             if verdict == "located" or (is_null and verdict == "distant"):
@@ -184,25 +250,35 @@ def _refined(
 
 
 def _score(fit: MarginalLikelihood) -> float:
-    return evidence_deviance(fit) - 2 * math.log(EXPLANATION_ODDS[name_of(fit.problem.model)])
+    model = fit.problem.model
+    odds = model.odds if isinstance(model, Explanation) else EXPLANATION_ODDS["alone"]
+    return evidence_deviance(fit) - 2 * math.log(odds)
+
+
+def _additions(fit: MarginalLikelihood) -> int:
+    model = fit.problem.model
+    if isinstance(model, Incoherent) and model.scatterer:
+        return 2
+    return int(isinstance(model, Explanation) and not isinstance(model, Interference))
 
 
 def _scores(fits: Minima) -> list[float]:
     """Return -2 ln of each posterior probability, but for a constant.
 
     An addition to a simpler explanation gets no credit for the one station that it helps most,
-    nor a second source for its two, since a vehicle or a burst of noise could be the cause.
+    nor a second signal for its two, since a vehicle or a burst of noise could be the cause.
     """
-    simple = [fit for fit in fits if name_of(fit.problem.model) in ("alone", "interference")]
-    scores = []
-    for fit in fits:
-        score = _score(fit)
-        if simple and fit not in simple:
-            gains = np.sort(min(simple, key=_score).station_deviances - fit.station_deviances)
-            count = 2 if isinstance(fit.problem.model, TwoSources | WithInterference) else 1
-            score += float((gains[-count:] - max(gains[-count - 1], 0)).clip(0).sum())
-        scores.append(score)
-    return scores
+    scores, withheld = np.array([*map(_score, fits)]), np.zeros(len(fits))
+    additions = np.array([*map(_additions, fits)])
+    for index in np.argsort(additions):
+        if len(simpler := np.flatnonzero(additions < additions[index])):
+            base = simpler[(scores + withheld)[simpler].argmin()]
+            gains = np.sort(fits[base].station_deviances - fits[index].station_deviances)
+            old, new = (isinstance(fits[i].problem.model, Incoherent) for i in (base, index))
+            count = 2 if new and not old else 1
+            unearned = (gains[-count:] - max(gains[-count - 1], 0)).clip(0).sum()
+            withheld[index] = withheld[base] + unearned
+    return [*map(float, scores + withheld)]
 
 
 def _judged(minima: Minima, searched_readings: int) -> Estimate:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from itertools import product
 
 import numpy as np
 from scipy import special
@@ -33,6 +34,8 @@ class WithSheet(Scatterer):
     """Its own: the edge's azimuth and offset, and ln(w mu0 S h) of the sheet to its left."""
 
     name, cause = "conductive side", "conductive ground on one side"
+    body = 3
+    source: SourceModel
 
     def __init__(self, source: SourceModel, values: FloatArray) -> None:
         self.pivot_m = source.surface.level(values[:3])
@@ -58,44 +61,51 @@ class WithSheet(Scatterer):
         arm_m, frame = axes @ (target_m - self.pivot_m), axes @ source.surface.axes
         conductivity_s_m, by_rock = self.host(values, approximate)
         along_m, left_m, _ = axes @ (points_m - self.pivot_m).T
-        moment_am2, by_unknowns = source.dipole(values[:first], frequency_hz)
-        sheet, moment_am2 = (
-            self.sheet(log_sheet, conductivity_s_m, frequency_hz),
-            frame @ moment_am2,
-        )
-        potentials = sheet.potentials(-target_m[2], offset_m - arm_m[1], moment_am2)
+        is_wire, strength, vector, by_unknowns = source.radiator(values[:first], frequency_hz)
+        sheet, vector = self.sheet(log_sheet, conductivity_s_m, frequency_hz), frame @ vector
+        potentials = sheet.potentials(-target_m[2], offset_m - arm_m[1], vector, is_wire=is_wire)
         potentials = np.concatenate([potentials, sheet.gradients(potentials[0])])
-        fields = sheet.field(potentials, along_m - arm_m[0], left_m - offset_m)
-        total, by_moment = fields[0], fields[1:4]
+        fields = strength * sheet.field(potentials, along_m - arm_m[0], left_m - offset_m)
+        total, by_vector = fields[0], fields[1:4]
         by_left, by_depth, by_log, by_sheet, by_x, by_y, _ = fields[4:]
 
         stack = np.zeros((len(values) + 4, len(points_m), 3), complex)
         stack[0], rows = total, stack[1:]
-        rows[:first] = np.tensordot(by_unknowns @ frame.T, by_moment, 1)
+        rows[:first] = np.tensordot(by_unknowns[:, 1:] @ frame.T, by_vector, 1)
+        rows[:first] += by_unknowns[:, :1, None] * total
         rows[:3] = np.tensordot(frame.T, [-by_x, by_left, -by_depth], 1)
         rows[source.of_rock] = by_rock[:, None, None] * by_log
         rows[first] = by_y * along_m[:, None] - by_x * (left_m - arm_m[1])[:, None]
         rows[first] += total @ [[0, -1, 0], [1, 0, 0], [0, 0, 0]] + by_left * arm_m[0]
-        rows[first] += moment_am2[0] * by_moment[1] - moment_am2[1] * by_moment[0]
+        rows[first] += vector[0] * by_vector[1] - vector[1] * by_vector[0]
         rows[first + 1 : first + 3] = -by_left - by_y, by_sheet
         rows[-3:] = np.tensordot(frame.T, fields[-3:], 1)
         return np.asarray(stack @ frame, complex)
 
     def trials(self, fit: MarginalLikelihood) -> ComplexArray:
-        """(readings, edges x azimuths): the field of a usual sheet over a level loop."""
+        """(readings, edges x azimuths): the field of a usual sheet over a level source."""
         source, readings = self.source, fit.problem.readings
         level_m = source.surface.level(readings.points_m[readings.places.first]) - self.pivot_m
         along_m, left_m = line_offsets(level_m, _AZIMUTHS)
         fields = np.zeros((3, len(level_m), len(_EDGES), len(_AZIMUTHS)), complex)
         for frequency_hz, places in readings.channels:
             sheet = self.sheet(math.log(_USUAL_SHEET), self.host(fit.values, True)[0], frequency_hz)
-            upright_am2 = source.dipole(fit.values[: self.first], frequency_hz)[0] * [0, 0, 1]
-            for number, edge_m in enumerate(self.scale_m * _EDGES):
-                potential = sheet.potentials(self.scale_m, edge_m, upright_am2)[:1]
-                [field] = sheet.field(
-                    potential, along_m[places].ravel(), left_m[places].ravel() - edge_m
+            is_wire, strength, vector, _ = source.radiator(fit.values[: self.first], frequency_hz)
+            # An upright dipole looks the same from every edge, so one solution serves them all.
+            views = [(slice(None), vector * [0, 0, 1])]
+            if is_wire:
+                level = source.surface.axes @ vector * [1, 1, 0]
+                views = [(slice(n, n + 1), line_axes(a) @ level) for n, a in enumerate(_AZIMUTHS)]
+            for (number, edge_m), (turns, seen) in product(enumerate(self.scale_m * _EDGES), views):
+                potential = sheet.potentials(
+                    self.scale_m, edge_m, seen, is_wire=is_wire, with_derivatives=False
                 )
-                fields[:, places, number] = field.T.reshape(3, len(places), -1)
+                [field] = strength * sheet.field(
+                    potential,
+                    along_m[places, turns].ravel(),
+                    left_m[places, turns].ravel() - edge_m,
+                )
+                fields[:, places, number, turns] = field.T.reshape(3, len(places), -1)
         read = read_along_lines(fields.swapaxes(2, 3), _AZIMUTHS, readings, source)
         return np.asarray(read.swapaxes(1, 2).reshape(len(readings), -1))
 
@@ -130,7 +140,7 @@ class WithSheet(Scatterer):
 
 def sheets(source: SourceModel, fit: MarginalLikelihood) -> Iterator[Proposal]:
     """Yield the edges that best explain what the source alone leaves, by a score test."""
-    if not source.is_dipole:
+    if not source.may_induce(fit.values):
         return
     model = WithSheet(source, fit.values)
     # The phase of a sheet's field depends on its conductance, so both quadratures are tried.

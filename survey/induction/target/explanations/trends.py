@@ -26,11 +26,16 @@ WANDER = usual_term("wandering positions", (0.002, 0.005, 0.012, 0.03, 0.07))
 """The sd of a station's position across, in depths of the target."""
 _GAIN_TERMS = [(east, total - east) for total in (1, 2, 3) for east in range(total + 1)]
 _LEAST_GNSS_APERTURE_M = 10.0  # Nobody sets out a smaller survey by satellite.
+_LEAST_STATIONS = 6  # Over fewer, a trend is no different from errors of their own.
 _WAVES = np.arange(1, 9)
 _WANDER_SHAPE = np.array([1.0, 1.0, 1.7])  # GNSS heights are the worse.
 
 
-class WithUnevenGain(Explanation):
+class Trend(Explanation):
+    """A smooth error of the survey's own, which is no reason for a warning."""
+
+
+class WithUnevenGain(Trend):
     """Its own: the coefficients of a cubic in east and north, for ln(gain)."""
 
     name, cause = "uneven gain", "a signal strength that varies smoothly across the survey"
@@ -61,7 +66,7 @@ class WithUnevenGain(Explanation):
         )
 
 
-class WithWanderingPositions(Explanation):
+class WithWanderingPositions(Trend):
     """Its own: for each of x, y and z, the amplitudes of cosines in the order of reading.
 
     Their prior is the spectrum of a first-order Gauss-Markov process. The constant term cannot be
@@ -109,6 +114,8 @@ class WithWanderingPositions(Explanation):
 def trends(source: SourceModel, fit: MarginalLikelihood) -> Iterator[Proposal]:
     """Yield each, at the size that a score test favours."""
     readings, gain = fit.problem.readings, WithUnevenGain(source)
+    if len(readings.stations) < _LEAST_STATIONS:
+        return
     wander = WithWanderingPositions(source, fit.values)
     for model, term, basis in (
         (gain, GAIN, fit.prediction.values[:, None] * gain.basis(readings)),

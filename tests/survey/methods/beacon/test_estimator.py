@@ -88,7 +88,6 @@ def test_tilt_moment_and_conductivity_come_with_intervals():
         pytest.param(observe(SITE.but(frequency_hz=0.0)), 6, id="static"),
         pytest.param(observe(SITE.but(signal_to_noise=12.0)), 40, id="weak"),
         pytest.param(observe(points_m=grid(100.0, 3)), 9, id="nine stations"),
-        pytest.param(Table.concatenate([observe(seed=n) for n in range(9)]), 3, id="repeats"),
         pytest.param(
             Table.concatenate(
                 [
@@ -103,6 +102,14 @@ def test_tilt_moment_and_conductivity_come_with_intervals():
 )
 def test_other_kinds_of_survey(table, within_m):
     assert_found(locate(table), within_m)
+
+
+def test_repeats_narrow_all_but_what_the_loops_unknown_size_leaves_of_the_depth():
+    table = Table.concatenate([observe(seed=n) for n in range(9)])
+    assert_found(locate(table, target={"loop_radius_m": 0.5}), 2)
+    unknown = locate(table)
+    assert_found(unknown, 3)
+    assert max(unknown.targets[0].half_widths_m()[:2]) < 2
 
 
 def test_a_beacon_outside_the_grid_is_found_and_the_crew_is_told():

@@ -47,9 +47,7 @@ def test_correcting_removes_four_fifths_of_the_error_and_reports_it(obstacle):
     assert np.linalg.norm(caused_m) > 0.5
     assert np.linalg.norm(left_m) < 0.2 * np.linalg.norm(caused_m)
     reported_m = corrected.parameters["obstacle_1_shift_m"]
-    # The depth's shift hangs on whether the nearest stations are taken for outliers.
-    assert np.linalg.norm((reported_m - caused_m)[:2]) < 0.3 * np.linalg.norm(caused_m[:2])
-    assert 0.3 < reported_m[2] / caused_m[2] < 1.5
+    assert np.linalg.norm(reported_m - caused_m) < 0.3 * np.linalg.norm(caused_m)
     assert "The fit corrects for it" in corrected.findings[-1]
     assert drawn[0].series[0].role == "feature"
 
