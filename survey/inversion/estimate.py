@@ -220,10 +220,8 @@ def judge(
 ) -> Estimate:
     if not minima:
         return Estimate(problem, "no signal")
-    verdict, ratios = (
-        verdict_of(minima[0]),
-        noise_only_deviances(problem) - minima[0].station_deviances,
-    )
+    verdict = verdict_of(minima[0])
+    ratios = noise_only_deviances(problem) - minima[0].station_deviances
     if verdict != "located":
         return Estimate(problem, verdict, (), ratios, searched_readings, rejected_fit=minima[0])
     return Estimate(problem, verdict, summarise(minima), ratios, searched_readings)

@@ -307,10 +307,8 @@ def _on_wiring(readings: Readings) -> Iterator[str]:
 
 def _may_be_drift(misfit: MarginalLikelihood) -> bool:
     """Heights that drift by a few times their error change the field as fading does."""
-    [index], range_m = (
-        misfit.problem.hyperpriors[FADING],
-        misfit.problem.model.range_m(misfit.values),
-    )
+    [index] = misfit.problem.hyperpriors[FADING]
+    range_m = misfit.problem.model.range_m(misfit.values)
     drift_m = _DRIFT_SIGMAS * np.median(misfit.weights.station_sd[:, 2])
     return bool(abs(misfit.values[index]) < 3 * drift_m / range_m)
 

@@ -162,7 +162,7 @@ def read_vectors(
     ----------
     fields : (places, 3)
         At each of `readings.places`.
-    slopes : (unknowns, places, 3)
+    derivatives : (unknowns, places, 3)
     gradients : (3, places, 3)
         Derivatives by the station's x, y and z. Without them, stations are taken as exact.
     """

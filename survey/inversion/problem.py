@@ -100,7 +100,7 @@ class Problem:
             return np.append(values, 0.0)
         predicted = self.model.predict(values, self.readings, approximate=True).values
         products = self.readings.values * predicted.conj()
-        # Each reading has about one vote, so that no wild one can turn the phase.
+        # Each reading has about one vote, so that no outlier can turn the phase.
         votes = products / (np.abs(products) + 4 * self.readings.working_noise**2)
         return np.concatenate([values, [0.0], np.angle(votes @ self._shared)])
 

@@ -10,7 +10,7 @@ from survey.inversion.readings import Readings
 
 MOST_REPEATS = 16
 _BLOCKS = 4  # Averages of one station, in order of time, so that a fading source still shows.
-_WILD_MADS = 7.5  # Five standard deviations.
+_OUTLIER_MADS = 7.5  # Five standard deviations.
 
 
 def averaged(readings: Readings) -> Readings:
@@ -44,7 +44,7 @@ def _mean(readings: Readings, block: IntArray) -> tuple[ComplexArray, FloatArray
     """Average (visits, numbers) rows by what their phases allow; None if those are mixed."""
     sizes = np.abs(readings.values[block])
     departures = np.abs(sizes - np.median(sizes, axis=0))
-    is_usual = (departures <= _WILD_MADS * np.median(departures, axis=0)).all(axis=1)
+    is_usual = (departures <= _OUTLIER_MADS * np.median(departures, axis=0)).all(axis=1)
     block = block[is_usual] if is_usual.mean() > 0.5 else block
     data, groups, count = readings.values[block], readings.phase_group[block], len(block)
     variances = np.mean(readings.noise[block] ** 2, axis=0)

@@ -27,6 +27,7 @@ _NOISE_STEPS = np.exp([-2.5, -1.4, -0.7, -0.35, -0.15, -0.05, 0, 0.05, 0.15, 0.3
 _MODEL_ERRORS = np.append(0, np.geomspace(1e-4, 0.3, 17))
 _SMALL_ANGLES = np.append(0, np.geomspace(2e-4, 0.2, 19))  # Radians, or shares of the range.
 _FEW_SPARE = 10
+_FEW_STATIONS = 8  # Fewer cannot show that their heights are the worse.
 
 
 def estimate_variance_components(
@@ -138,7 +139,8 @@ def _angle_error(misfit: MarginalLikelihood, which: slice, old_sd: float) -> flo
 
 def _position_errors(misfit: MarginalLikelihood) -> tuple[float, float]:
     """Return the error across, and the factor for heights. They are chosen together."""
-    old, factors = misfit.weights.errors, np.array([*HEIGHT_FACTORS])
+    old, is_ample = misfit.weights.errors, len(misfit.problem.readings.stations) >= _FEW_STATIONS
+    factors, shares = np.array([*HEIGHT_FACTORS.items()] if is_ample else [(1.0, 1.0)]).T
     # A power of two, so that the grid stays put while the range converges.
     grid = _SMALL_ANGLES * 2.0 ** math.floor(math.log2(misfit.problem.model.range_m(misfit.values)))
     score, precision = misfit.station_evidence(PLACE)
@@ -146,7 +148,7 @@ def _position_errors(misfit: MarginalLikelihood) -> tuple[float, float]:
     upward = _variance_logs(
         score[:, 2:], precision[:, 2:], old.position_m * old.height_factor, np.outer(factors, grid)
     )
-    logs = _pooled(across[:, None] + upward) + np.log([*HEIGHT_FACTORS.values()])[:, None]
+    logs = _pooled(across[:, None] + upward) + np.log(shares)[:, None]
     index = _posterior_index(np.logaddexp.reduce(logs), misfit)
     return float(grid[index]), float(factors[logs[:, index].argmax() if index else 0])
 

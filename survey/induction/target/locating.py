@@ -90,7 +90,7 @@ class Locator(ABC, Generic[LocatingT]):
         warnings, assumptions = list(result.warnings), list(result.assumptions)
         if len(every) < len(table):
             assumptions.append(
-                f"Readings repeated over {MOST_REPEATS} times were averaged, without wild ones."
+                f"Readings repeated over {MOST_REPEATS} times were averaged, without outliers."
             )
         if len(readings) < len(every):
             warnings.append(
@@ -140,10 +140,8 @@ class Locator(ABC, Generic[LocatingT]):
         """Name the station that would best tell the alternatives apart."""
         advice = self.guide(found.problem.readings, None).refine(conclude(found, self.messages))
         for step in advice.steps[:1]:
-            units, range_m = (
-                self.messages.units,
-                found.problem.model.range_m(found.solutions[0].values),
-            )
+            units = self.messages.units
+            range_m = found.problem.model.range_m(found.solutions[0].values)
             east, north = (format_length(at_m, units, range_m / 20) for at_m in step.position_m[:2])
             yield f"A station near x {east}, y {north} {units} would best tell these apart."
 

@@ -52,10 +52,8 @@ def profile_plot(readings: Readings, result: Result, found: Estimate | None) -> 
     """Each component's magnitude, station by station in the order read, beside the fit's."""
     fitted = np.abs(found.solutions[0].misfit.prediction.values) if found else None
     readings = found.problem.readings if found else readings
-    number, names = (
-        (readings.stations.index + 1).astype(float),
-        np.array(readings.station_names, object),
-    )
+    number = (readings.stations.index + 1).astype(float)
+    names = np.array(readings.station_names, object)
     is_suspect = _is_suspect(readings, result)[readings.stations.index]
     series = []
     for group, (label, rows) in enumerate(_components(readings)):

@@ -121,10 +121,8 @@ class CableModel(Buried, SourceModel):
         return run_m, np.array([[run_m[1], -run_m[0], 0.0], by_dip_m, run_m / (2 * squared_m2)])
 
     def radiator(self, values: FloatArray, frequency_hz: float) -> Radiator:
-        at, squared_m2 = (
-            self._strengths + self.frequencies_hz.index(frequency_hz),
-            values[self._size],
-        )
+        at = self._strengths + self.frequencies_hz.index(frequency_hz)
+        squared_m2 = values[self._size]
         by_unknowns = np.zeros((len(values), 4))
         by_unknowns[[at, self._size], 0] = 1, -self._length_power / (2 * squared_m2)
         run_m, by_unknowns[self._azimuth : self._strengths, 1:] = self._run_m(values)

@@ -19,10 +19,8 @@ class CableScenario(LoopScenario[CableSettings]):
     def model(self, stations_m: FloatArray) -> tuple[CableModel, FloatArray]:
         model = CableModel(self.settings, stations_m, [self.frequency_hz], self.surface)
         length_m, current_a, *angles_deg = map(self.expected_value, _KEYS)
-        rock, angles_rad = (
-            model.rock.uniform(self.conductivity_s_m),
-            np.radians(angles_deg).tolist(),
-        )
+        rock = model.rock.uniform(self.conductivity_s_m)
+        angles_rad = np.radians(angles_deg).tolist()
         return model, model.values_of(self.position_m, rock, angles_rad, length_m, current_a)
 
     def source(self) -> dict[str, float]:

@@ -51,20 +51,16 @@ class DownlinkLocator(Locator[DownlinkSettings]):
     def fit(
         self, settings: DownlinkSettings, readings: Readings, previous: Estimate | None
     ) -> Estimate:
-        points_m, highest_hz = (
-            readings.points_m[readings.places.first],
-            float(readings.channel.max()),
-        )
+        points_m = readings.points_m[readings.places.first]
+        highest_hz = float(readings.channel.max())
         model = DownlinkModel(settings, self._emitters, points_m, highest_hz)
         model.most_starts = self.most_starts
         return estimate(model, readings, previous)
 
     def questions_survey_file(self, found: Estimate) -> bool:
         """The usual gain and tilt are checked too, but only if the fit is strained."""
-        readings, best = (
-            found.problem.readings,
-            found.solutions[0].misfit if found.solutions else None,
-        )
+        readings = found.problem.readings
+        best = found.solutions[0].misfit if found.solutions else None
         if best is None:
             is_strained = bool((np.abs(readings.values) > _LOUD * readings.working_noise).any())
         else:

@@ -272,10 +272,8 @@ def _pipe_lines(model: WithConductor, fit: MarginalLikelihood) -> FloatArray:
         azimuth = math.atan2(normal[1], -normal[0])
         pairs = [(points_m.mean(axis=0), azimuth + turn) for turn in turns]
     else:
-        shifts, worst_m = (
-            np.array([-0.15, -0.05, 0.05, 0.15]),
-            points_m[np.argsort(-fit.station_misfits)[:4]],
-        )
+        shifts = np.array([-0.15, -0.05, 0.05, 0.15])
+        worst_m = points_m[np.argsort(-fit.station_misfits)[:4]]
         pairs = [(a_m, math.atan2(*(b_m - a_m)[:2])) for a_m, b_m in combinations(worst_m, 2)]
     return np.array(
         [

@@ -87,10 +87,8 @@ class PowerLine(Hum):
         stack = np.zeros((len(values) + 4, len(offsets_m), 3), complex)
         scales = np.array([each.scale for each in self.unknowns])
         for frequency_hz, places in readings.channels:
-            at, share = (
-                4 + self.frequencies_hz.index(frequency_hz),
-                frequency_hz / max(self.frequencies_hz),
-            )
+            at = 4 + self.frequencies_hz.index(frequency_hz)
+            share = frequency_hz / max(self.frequencies_hz)
 
             def field(
                 trial: FloatArray, points_m: FloatArray = offsets_m[places], share: float = share

@@ -119,10 +119,8 @@ class WithSheet(Scatterer):
         bearing_deg, apart_m, side, path_m = line_account(
             self.place, self.surface.unlevel(level_m), azimuth, misfit.values[:3]
         )
-        towards_deg, conductance_s = (
-            (math.degrees(azimuth) - 90) % 360,
-            self._unit_s * math.exp(log_sheet),
-        )
+        towards_deg = (math.degrees(azimuth) - 90) % 360
+        conductance_s = self._unit_s * math.exp(log_sheet)
         return Account(
             f"The ground is more conductive on one side, towards {round(towards_deg) % 360}°, as "
             f"under alluvium or spoil (about {conductance_s:.2g} S). Its edge runs on a bearing of "

@@ -25,7 +25,7 @@ GAIN = usual_term("uneven gain", (0.005, 0.012, 0.03, 0.07, 0.15))
 WANDER = usual_term("wandering positions", (0.002, 0.005, 0.012, 0.03, 0.07))
 """The sd of a station's position across, in depths of the target."""
 _GAIN_TERMS = [(east, total - east) for total in (1, 2, 3) for east in range(total + 1)]
-_LEAST_GNSS_APERTURE_M = 10.0  # Nobody sets out a smaller survey by satellite.
+_LEAST_GNSS_APERTURE_M = 10.0  # A smaller survey is not positioned by GNSS.
 _LEAST_STATIONS = 6  # Over fewer, a trend is no different from errors of their own.
 _WAVES = np.arange(1, 9)
 _WANDER_SHAPE = np.array([1.0, 1.0, 1.7])  # GNSS heights are the worse.
