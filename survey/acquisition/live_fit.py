@@ -79,14 +79,16 @@ class LiveFit:
         self._changed = threading.Condition()
         self._worker: Any = None
         self._pipe: Any = None
-        if os.name == "posix":
-            # Left to the first spawn, this fails once the console has replaced standard error.
-            resource_tracker.ensure_running()
         self._relay = threading.Thread(target=self._relay_requests, name="live fit", daemon=True)
-        self._relay.start()
 
     def request(self, request: FitRequest) -> None:
+        """The first must come before any screen opens. Until then nothing is started."""
         with self._changed:
+            if self._relay.ident is None:
+                if os.name == "posix":
+                    # Left to the spawn, this fails once a screen has replaced standard error.
+                    resource_tracker.ensure_running()
+                self._relay.start()
             waiting = self._wanted
             if not (waiting and waiting.is_full and waiting.revision == request.revision):
                 self._wanted = request
@@ -100,7 +102,8 @@ class LiveFit:
             worker = self._worker
         if worker is not None:
             worker.kill()
-        self._relay.join(timeout=5)
+        if self._relay.is_alive():
+            self._relay.join(timeout=5)
         if worker is not None:
             worker.join(timeout=5)
 

@@ -14,7 +14,7 @@ from textual.widgets.input import Selection
 
 from survey.console.lines import Lines, harmless, heading, in_view, line, wrapped
 from survey.console.pane import Pane
-from survey.core.errors import InputError
+from survey.core.errors import InputError, explain
 
 _MESSAGE_ROWS = 4
 
@@ -147,8 +147,8 @@ class Form(Vertical):
         self._keep_typing()
         try:
             work = self.entry.prepare({field.key: field.text for field in self._fields})
-        except InputError as error:
-            self.refuse(str(error), error.key if isinstance(error, FieldError) else "")
+        except Exception as error:  # Not even a bug may cost the typing, or end the survey.
+            self.refuse(explain(error)[0], error.key if isinstance(error, FieldError) else "")
             return
         self._refusal, self._is_saving = "", True
         self._redraw()

@@ -47,6 +47,18 @@ def transmitting(folder):
     assert not (folder / "survey.sqlite-wal").exists()
 
 
+def test_a_rescue_is_set_up_in_the_form_and_opens(tmp_path):
+    with on_a_terminal(PROGRAM, "console", folder=tmp_path) as terminal:
+        terminal.sees("New rescue")
+        terminal.type(b"\r")
+        terminal.sees("mine map file")
+        terminal.type(b"\r")
+        terminal.sees("READY")
+        terminal.type(CTRL_C)
+        terminal.ends_with(130)
+    assert (tmp_path / "rescue-1.sqlite").exists()
+
+
 def test_ctrl_c_in_a_text_field_switches_off(tmp_path):
     with transmitting(tmp_path) as (terminal, generator):
         terminal.type(b"whalf a no" + CTRL_C)
