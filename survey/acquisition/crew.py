@@ -56,6 +56,7 @@ class GuidedCrew:
             self._place = step
         if self._site:
             self._site.go_to(step)
+            self.follow_fix()
 
     def confirm(self, question: str) -> bool:
         if self._site:

@@ -4,7 +4,6 @@ import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
 from pathlib import Path
 from typing import Self
 
@@ -193,7 +192,16 @@ class LiveSurvey:
         plan = self._plan(file)
         if self._session:
             self._session.make_rig(file)
+        known = self.logbook.steps
+        has_moved = any(known.get(step.name, step).position_m != step.position_m for step in plan)
         self.logbook.adopt(file, plan, change.as_note(self.file))
+        if has_moved and setting(file.settings, "search"):
+            self._emit(
+                Notice(
+                    f"{change.message} The listening stations are laid out afresh to suit: go by "
+                    "the console, and not by waypoints made before."
+                )
+            )
 
     def _open(self, given: SurveyFile, database: Path, undo: ExitStack) -> None:
         # A new database is made last, so that a refused survey file leaves none behind.
@@ -323,7 +331,7 @@ class LiveSurvey:
         if planned and advice and not advice.steps:
             logbook.spare(self._listening_names, "The other listening stations are not needed.")
 
-    @cached_property
+    @property
     def _listening_names(self) -> frozenset[str]:
         """The stations that a wide-area search has laid out, as against the crew's own."""
         method, settings = self.file.method, self.file.settings

@@ -121,6 +121,9 @@ class Logbook:
         if names or back:
             self._emit(Amended(message or "The whole plan is to be measured."))
 
+    def is_spared(self, name: str) -> bool:
+        return name in self._spared and name not in self._chosen
+
     def count_left(self) -> int:
         with self._lock:
             return sum(_is_open(s) and self._is_wanted(name) for name, s in self.states.items())
@@ -195,7 +198,7 @@ class Logbook:
         return self.steps[name]
 
     def _is_wanted(self, name: str) -> bool:
-        if name in self._spared and name not in self._chosen:
+        if self.is_spared(name):
             return False
         return _is_open(self.states[name]) or name in self._repeat_reasons
 

@@ -6,7 +6,7 @@ from survey.console.lines import Lines, at_most, heading, line, wrapped
 from survey.console.messages import frequencies_text
 from survey.console.scene import Scene
 from survey.console.setup_entries import nominal_hz
-from survey.core.drilling import DrillSite
+from survey.core.drilling import DrillSite, is_located
 from survey.core.printing import counted
 from survey.core.result import Result, Target
 from survey.core.summary import describe, headline
@@ -54,8 +54,8 @@ def _targets(scene: Scene, width: int, room: int) -> Lines:
         return [row for rows in full.values() for row in rows]
     briefs = [_brief(scene, number) for number in numbers]
     lines = [line(name, " ", label) for name, label in briefs]
-    if not scene.destination and all(label for _, label in briefs) and 2 * len(briefs) <= room:
-        return [row for name, label in briefs for row in (name, line("   ", label))]
+    if not scene.destination and any(label for _, label in briefs) and 2 * len(briefs) <= room:
+        return [r for name, label in briefs for r in (name, line("   ", label))[: 1 + bool(label)]]
     if scene.destination and len(lines) + 3 <= room:
         lines[scene.bound_for : scene.bound_for] = _place_rows(scene.destination, scene)
     elif len(lines) < room:
@@ -68,8 +68,13 @@ def _brief(scene: Scene, number: int) -> tuple[Text, str]:
     target = scene.targets[number - 1]
     name = target_name(scene, number).partition(" ")[2].replace(",", ":", 1)
     within = length_text(max(target.half_widths_m()), scene.units)
-    site, style = DrillSite.of(target), "faint" if scene.is_stale else "strong"
-    return line((f"{name} ±{within}", style)), site.label if site else ""
+    return line((f"{name} ±{within}", "faint" if scene.is_stale else "strong")), map_label(target)
+
+
+def map_label(target: Target) -> str:
+    """A loose estimate spans many entries, so none is named."""
+    site = DrillSite.of(target)
+    return site.label if site and is_located(target) else ""
 
 
 def _freshness(scene: Scene) -> Text:
@@ -88,8 +93,8 @@ def _target_rows(scene: Scene, number: int, width: int) -> Lines:
     target = scene.targets[number - 1]
     rows = [line((target_name(scene, number), "heading"))] * (len(scene.targets) > 1)
     rows += _place_rows(target, scene)
-    if (site := DrillSite.of(target)) and site.label:
-        rows += wrapped(line("Near ", (site.label, "strong")), width, 2)
+    if label := map_label(target):
+        rows += wrapped(line("Near ", (label, "strong")), width, 2)
     if scene.here_m and not scene.is_review:
         rows += wrapped(line(scene.way_to(target.position_m) or "Straight below you"), width)
     return rows

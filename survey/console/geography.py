@@ -37,11 +37,13 @@ class Geography:
         bearing_deg, distance_m = bearing_and_distance(start_m, end_m)
         if distance_m < _SAME_PLACE_M:
             return ""
-        way = f"{length_text(distance_m, units)} on "
-        magnetic_deg = self._magnetic_bearing_deg(bearing_deg, start_m)
+        return f"{length_text(distance_m, units)} on {self.bearing_text(bearing_deg, start_m)}"
+
+    def bearing_text(self, bearing_deg: float, at_m: Point | None) -> str:
+        magnetic_deg = self._magnetic_bearing_deg(bearing_deg, at_m) if at_m else None
         if magnetic_deg is None:
-            return way + bearing_text(bearing_deg)
-        return f"{way}{round(bearing_deg) % 360:03}° grid, {round(magnetic_deg) % 360:03}° mag"
+            return bearing_text(bearing_deg)
+        return f"{round(bearing_deg) % 360:03}° grid, {round(magnetic_deg) % 360:03}° mag"
 
     def latitude_and_longitude(self, point_m: Point) -> str:
         """Return WGS 84 degrees, to about a metre; "" for a place that is on no grid."""

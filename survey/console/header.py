@@ -5,7 +5,7 @@ import time
 from rich.text import Text
 
 from survey.acquisition.changes import setting
-from survey.console.answer import target_name
+from survey.console.answer import map_label, target_name
 from survey.console.keys import STOP_NAME
 from survey.console.lines import Lines, bar, fitted, line, spread, wrapped
 from survey.console.messages import duration, frequencies_text, place_text
@@ -252,6 +252,8 @@ def _bound(scene: Scene, room: int) -> Lines:
     way = "you are over it" if scene.has_reached(at_m) else scene.way_to(at_m)
     parts = [f"{target_name(scene, scene.bound_for)}:", way]
     text = line((" ".join(parts), style), "  ", scene.geography.latitude_and_longitude(at_m))
+    if label := map_label(target):
+        text = line(text, f"  near {label}")
     return _tagged([line((f"{'ESTIMATE':^{_TAG_WIDTH}}", "heading"))], wrapped(text, room, 2))
 
 

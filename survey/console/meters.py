@@ -11,7 +11,7 @@ from rich.text import Text
 from survey.acquisition.events import SILENCE
 from survey.console.chart import draw_chart
 from survey.console.lines import Lines, bar, fitted, flowed, heading, line, wrapped
-from survey.console.messages import bearing_text, duration, with_prefix
+from survey.console.messages import duration, with_prefix
 from survey.console.scene import Scene
 from survey.console.setup_entries import unmeasured_hz
 from survey.core.rig import Heard, Level, Sighting
@@ -100,6 +100,8 @@ def null_row(scene: Scene, width: int) -> Lines:
     meters = scene.state.meters
     if meters is None or meters.null_ratio is None:
         return []
+    if all(SILENCE in level.flags for level in meters.levels):  # It would be a ratio of noises.
+        return [line(("Null", "strong"), (" H/V needs a signal", "faint"))]
     text = line(("Null", "strong"), f" H/V {meters.null_ratio:<6.3g}")
     trend = (
         _trend(list(scene.state.null_ratios)) if scene.phase in ("waiting", "roaming") else line()
@@ -174,7 +176,7 @@ def _search_panel(scene: Scene, width: int, height: int) -> Lines:
     if sighting.frequency_hz is not None:
         facts.append((f"  {sighting.frequency_hz:g} Hz", "strong"))
     if sighting.bearing_deg is not None:
-        facts.append((f"  bearing {bearing_text(sighting.bearing_deg)}", "strong"))
+        facts.append((f"  {_bearing(sighting.bearing_deg, scene)}", "strong"))
     if sighting.range_m is not None:
         facts.append((f"  about {length_text(sighting.range_m, scene.units)}", "strong"))
     title = heading(f"Search from {scene.state.sighted_from}", width, line(*facts))
@@ -186,13 +188,17 @@ def _search_panel(scene: Scene, width: int, height: int) -> Lines:
     return lines + _spectrum(sighting, scene, width, height - len(lines) - 1)
 
 
+def _bearing(bearing_deg: float, scene: Scene) -> str:
+    return f"bearing {scene.geography.bearing_text(bearing_deg, scene.here_m)}"
+
+
 def _heard_row(heard: Heard, scene: Scene) -> Text:
     is_missed = round(heard.frequency_hz, 1) in unmeasured_hz(scene)
     return line(
         (f"{heard.frequency_hz:>7.6g} Hz", "strong"),
         f"  S/N {heard.signal_to_noise:<5.0f}",
         ("  NOT MEASURED", "warn") if is_missed else ("  measured    ", "good"),
-        "" if heard.bearing_deg is None else f"  bearing {bearing_text(heard.bearing_deg)}",
+        "" if heard.bearing_deg is None else f"  {_bearing(heard.bearing_deg, scene)}",
         "" if heard.range_m is None else f"  about {length_text(heard.range_m, scene.units)}",
     )
 

@@ -120,7 +120,7 @@ def _window(scene: Scene, plot: Plot | None, marks: list[Marks]) -> "Window | No
     if is_lone and (mine or scene.fix):
         east_m, north_m = points_m.mean(axis=0)
         return _square(east_m, north_m, _SURROUNDINGS_M)
-    if not plot or plot.raster or len(framed) == len(plot.series):
+    if not plot or len(framed) == len(plot.series):
         return None
     # A fitted rail runs on far beyond the stations, and would leave them little room.
     margin_m = _MARGIN * np.ptp(points_m, axis=0).max()
@@ -165,9 +165,9 @@ def _close_up(plot: Plot | None, scene: Scene, width: int, height: int) -> Lines
 def _crew_marks(scene: Scene) -> list[Marks]:
     station_table, states = scene.station_table, scene.survey.logbook.states
     names = station_table.names[:: len(station_table.names) // _MOST_PLANNED + 1]
-    planned = [
-        station_table.stations[name].place for name in names if states.get(name) == "pending"
-    ]
+    pending = (name for name in names if states.get(name) == "pending")
+    is_spared = scene.survey.logbook.is_spared
+    planned = [station_table.stations[name].place for name in pending if not is_spared(name)]
     marks = [_marks("planned", "·", "faint", planned, layer=0)]
     if not scene.plots:
         measured = [s.place for name in names if (s := station_table.stations[name]).readings]

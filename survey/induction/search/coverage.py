@@ -154,7 +154,7 @@ class Coverage:
         ]
         for target in result.targets:
             series.append(Series("Estimate", "target", *np.array(target.position_m)[:2, None]))
-        return _map(self.area, self.chances, "would have been", series)
+        return _map(self.area, self.chances, series)
 
     def next_station(self, here: Step | None) -> Advice | None:
         """Return the best planned station that is still needed, or else one for the largest gap."""
@@ -264,7 +264,7 @@ def design(settings: SearchingSettings, noun: str) -> Design:
         "duration_s": duration_s,
     }
     stations = _stations("Listening stations", [step.name for step in steps], area.stations_m, 0)
-    plot = _map(area, chances, "would be", [stations])
+    plot = _map(area, chances, [stations])
     return Design(findings, values, [plot], list(_design_warnings(area)))
 
 
@@ -283,10 +283,10 @@ def _stations(label: str, names: Sequence[str], points_m: FloatArray, group: int
     return Series(label, "measured", points_m[:, 0], points_m[:, 1], group, names)
 
 
-def _map(area: SearchArea, chances: FloatArray, verb: str, series: Sequence[Series]) -> Plot:
+def _map(area: SearchArea, chances: FloatArray, series: Sequence[Series]) -> Plot:
     values = np.full(area.is_inside.shape, np.nan)
     values[area.is_inside] = 100 * chances
-    scale = Axis(f"Chance that {area.search.moment_am2:g} A·m² {verb} heard", "%")
+    scale = Axis(f"Chance of hearing {area.search.moment_am2:g} A·m²", "%")
     outline = Series("Search area", "feature", area.outline_m[:, 0], area.outline_m[:, 1])
     raster = Raster(*area.lattice_m, values, scale, (0, 100), 100 * area.search.wanted_chance)
     return Plot("Search", "map", Axis("East", "m"), Axis("North", "m"), [outline, *series], raster)
