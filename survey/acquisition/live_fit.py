@@ -45,7 +45,7 @@ def estimate(dataset: Dataset, request: FitRequest, previous: Result | None) -> 
     method, arguments = dataset.method, (dataset.usable, dataset.settings, result)
     plots = [*method.plots(*arguments)]
     if all(plot.kind != "map" for plot in plots):
-        plots += _plan_of_holes(method.layout(dataset.usable, dataset.settings), result)
+        plots[1:1] = _plan_of_holes(method.layout(dataset.usable, dataset.settings), result)
     if request.is_full:
         plots += method.images(dataset.usable, dataset.settings)
     advice = method.advise(*arguments, request.here)

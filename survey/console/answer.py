@@ -42,6 +42,8 @@ def target_name(scene: Scene, number: int) -> str:
     noun, targets = scene.survey.file.method.target_noun, scene.targets
     heard_hz = targets[number - 1].parameters.get("frequencies_hz") or ()
     own_hz = [nominal_hz(scene.settings, each) or round(each) for each in heard_hz]
+    if len(targets) > 1 and "section_azimuth_deg" in targets[number - 1].parameters:
+        noun = "crossing"  # One tunnel has one in each section.
     name = noun.capitalize() + f" {number}" * (len(targets) > 1)
     return f"{name}, {frequencies_text(own_hz, 2)}" if own_hz else name
 

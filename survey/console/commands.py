@@ -1,5 +1,7 @@
 """What each key does. None of it waits; a command that needs typing returns its form."""
 
+import time
+from collections import deque
 from collections.abc import Callable
 from functools import partial
 from typing import cast
@@ -10,6 +12,8 @@ from survey.console.scene import VIEWS, Scene, View, map_point_m
 from survey.console.station_table_model import StationRow
 from survey.console.stations import working_row
 from survey.core.errors import InputError
+
+_HELD_S = 0.1  # No finger presses a key three times in this; a keyboard's repeat does.
 
 
 class Commands:
@@ -22,11 +26,13 @@ class Commands:
         self._survey, self._controls = scene.survey, scene.survey.controls
         self._close = close
         self._is_adding_here = False
+        self._measure_times_s: deque[float] = deque(maxlen=3)
         self.sunlight = toggle_sunlight
 
     def measure(self) -> Entry | None:
         scene = self._scene
         self._need_acquisition()
+        self._refuse_a_held_key()
         if scene.listened_s:
             self._controls.cut_short()
             self._tell("Ending the listen. What has been heard is kept.")
@@ -221,6 +227,13 @@ class Commands:
             raise InputError("Acquisition has ended. Close the survey and open it again.")
         if self._scene.controller.is_stopping:
             raise InputError("Wait until the instruments have answered the stop.")
+
+    def _refuse_a_held_key(self) -> None:
+        """A key that repeats is not the crew's word, and would store stations never reached."""
+        times_s = self._measure_times_s
+        times_s.append(time.monotonic())
+        if len(times_s) == times_s.maxlen and times_s[-1] - times_s[0] < _HELD_S:
+            raise InputError("m is held down. Let go, and press it once for each station.")
 
     def _after_adding_here(self, refusal: str) -> None:
         self._is_adding_here = False

@@ -1,9 +1,11 @@
 """The forms behind the keys. Each returns the work that stores it, which needs the disk."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import count
+from typing import TYPE_CHECKING
 
 from daq.errors import suggestion
 from survey.console.form import Entry, FieldError, FormField
@@ -12,9 +14,14 @@ from survey.console.station_table_model import StationRow
 from survey.console.typed import column_fields, read_cells, read_yes
 from survey.core.rig import Step
 from survey.core.table import Column, Row
+from survey.tables.numbers import NumberError, parse_degrees
+
+if TYPE_CHECKING:
+    from survey.core.coordinates import Grid
 
 Work = Callable[[], object]
 Typed = Mapping[str, str]
+_DEGREES = "degrees"
 _FOR_LATER = "For whoever reads this survey later."
 
 
@@ -88,12 +95,18 @@ def _place_fields(scene: Scene, before: Row) -> tuple[list[FormField], Callable[
     """Return a place's fields, and what reads them. The terrain gives an elevation left blank."""
     columns, units = _columns(scene, scene.survey.file.method.place_columns), scene.units
     ground = scene.geography.ground if scene.survey.is_walked else None
+    grid = scene.geography.grid if scene.survey.is_walked else None
     fields = column_fields(columns, before, units)
     if ground:
         fields[-1] = replace(fields[-1], text="", hint="Left blank, it is taken from the terrain.")
+    if grid:
+        hint = "From a hand-held receiver, on WGS 84, as 39.7176, -79.9885. It overrules x and y."
+        fields.append(FormField(_DEGREES, "or latitude, longitude", "", hint))
 
     def read(typed: Typed) -> Row:
-        place = read_cells(columns, typed, before, units, ["z_m"] if ground else [])
+        on_grid = _on_grid(typed[_DEGREES], grid) if grid and typed[_DEGREES].strip() else {}
+        place = read_cells(columns, typed, before, units, [*on_grid, *["z_m"] * bool(ground)])
+        place |= on_grid
         if ground and "z_m" not in place and (point_m := map_point_m(place)):
             if (height_m := ground.height_m(*point_m[:2])) is None:
                 raise FieldError("z_m", "The terrain does not reach this place. Type its z.")
@@ -101,6 +114,20 @@ def _place_fields(scene: Scene, before: Row) -> tuple[list[FormField], Callable[
         return place
 
     return fields, read
+
+
+def _on_grid(text: str, grid: "Grid") -> dict[str, float]:
+    parts = re.split(r"[,;]|(?<=[NSns])\s+(?=[-+\dEWew])", text.strip())
+    parts = [part for part in parts if part.strip()] if parts[1:] else text.split()
+    try:
+        if len(parts) != 2:
+            raise NumberError("Give the latitude and then the longitude, with a comma between.")
+        place_deg = parse_degrees(parts[0], "NS"), parse_degrees(parts[1], "EW")
+    except NumberError as error:
+        raise FieldError(_DEGREES, str(error)) from error
+    if not grid.covers(*place_deg):
+        raise FieldError(_DEGREES, f"That is far outside {grid.name}. West and south are negative.")
+    return dict(zip(("x_m", "y_m"), grid.from_geographic(*place_deg), strict=True))
 
 
 def correct(scene: Scene, station: StationRow) -> Entry:

@@ -111,6 +111,7 @@ class Coverage:
         headline, warnings = result.headline, list(result.warnings)
         if not (result.detected or heard):
             headline, warnings = f"No {noun} was heard, with {covered} cleared.", []
+            cleared += " This rules out a working transmitter, not a miner."
         elif not (result.detected or headline):
             where = listed(name for names in self.heard_at.values() for name in names)
             headline = f"A signal was heard at {where}, but it has no position yet."

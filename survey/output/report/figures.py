@@ -40,6 +40,7 @@ _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#555555", "#
 _MARKERS = "os^vDPh<"
 _ALARM, _ALTERNATIVE, _ANOMALY = "#c1121f", "#6a3d9a", "#007a5a"
 _MAP_INK, _MAP_TEXT, _OPEN_WORKINGS = "#9a9184", "#6b5330", "#eadfc8"
+_NAME_GROUND = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0.6}
 _STYLES: dict[Role, dict[str, Any]] = {
     "measured": {"linestyle": "", "markersize": 3.5, "zorder": 3},
     "suspect": {"linestyle": "", "marker": "x", "color": _ALARM, "markersize": 8, "zorder": 5},
@@ -210,6 +211,8 @@ def _name_points(
         if name and np.isfinite(place).all() and not box.count_overlaps(taken):
             taken.append(box)
             style: Any = {"size": _NAME_POINTS, "color": colour, "in_layout": False, "zorder": 9}
+            if plot.backdrop:  # Printed over a mine's lines, a name could not be read.
+                style |= {"zorder": 2.5, "bbox": _NAME_GROUND}
             axes.annotate(printable(name), place, offset, textcoords="offset points", **style)
 
 
@@ -248,6 +251,12 @@ def _set_axes(plot: Plot, axes: Axes, units: Units) -> None:
             axes.set(**{f"{'x' if drawn is axes.xaxis else 'y'}scale": "log"})
             drawn.set_major_formatter("{x:g}")
             drawn.set_minor_formatter(LogFormatter(labelOnlyBase=False))
+    if (
+        plot.series
+        and all((each.x % 1 == 0).all() for each in plot.series)
+        and not plot.x_axis.unit
+    ):
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))  # Stations are counted.
     axes.grid(color="#dddddd", linewidth=0.5, alpha=0.4 if plot.raster else 1)
     axes.set_axisbelow(not plot.raster)
     if plot.is_to_scale and plot.x_axis.unit == plot.y_axis.unit:

@@ -117,6 +117,7 @@ def report_html(dataset: Dataset, result: Result, plots: Sequence[Plot]) -> str:
         is_simulated="simulated" in dataset.raw,
         headline=headline(result, noun, units),
         drillers_tables=drillers_tables(result, noun, places, units),
+        grid=record.grid_name(places),
         plan=_figures(first, ("map",), units),
         lines=[line_sentence(name, path_m, units) for name, path_m in result.lines_m.items()],
         result=result,

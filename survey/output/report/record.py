@@ -19,6 +19,11 @@ _NOT_SHOWN = {"kind", "name", "units", "crs", "instruments", "acquisition", "gui
 _NOT_SHOWN |= {"simulation", "plan", "design"}
 
 
+def grid_name(places: Places) -> str:
+    grid = places.grid
+    return f"{grid.name} ({grid.crs})" if grid else "the survey's own grid; no map system is named"
+
+
 def survey_facts(dataset: Dataset, places: Places) -> list[Cells]:
     table, grid, units = dataset.table, places.grid, dataset.settings.units
     facts: list[Cells] = [("Method", dataset.method.title), ("Input", dataset.path.name)]
@@ -31,9 +36,7 @@ def survey_facts(dataset: Dataset, places: Places) -> list[Cells]:
         frequencies_hz = table.numbers("frequency_hz")
         low, high = (_frequency(end(frequencies_hz)) for end in (np.nanmin, np.nanmax))
         facts.append(("Frequency", low if low == high else f"{low} to {high}"))
-    system = (
-        f"{grid.name} ({grid.crs})" if grid else "the survey's own grid; no map system is named"
-    )
+    system = grid_name(places)
     facts.append(
         ("Coordinates", f"On {system}. Elevations are on the datum of the survey's own z.")
     )

@@ -130,6 +130,16 @@ async def test_with_no_fix_a_position_is_accepted_or_typed_or_gnss_is_given_up(d
     assert list(table.text("fix_quality")[::3]) == ["no-fix", "no-fix", ""]
 
 
+async def test_a_position_is_typed_as_a_hand_held_receiver_shows_it(database):
+    async with console(with_gnss(), database) as operator:
+        await operator.until(lambda: operator.app.scene.geography.grid)
+        await operator.type("a", "up", *"39.71 79.99", "enter")
+        await operator.sees("NOT SAVED That is far outside")
+        await operator.save("", "up", "down", *"39°42'36\"N 79°59'24\"W")
+        added_m = operator.survey.logbook.steps["X1"].position_m[:2]
+    assert added_m == pytest.approx(Transformer.from_crs(4326, 32617).transform(39.71, -79.99))
+
+
 async def test_the_mine_lies_under_the_plan_with_its_labels_as_text(tmp_path, database):
     label = "[b]3 Left[/] \x1b[2J"
     shapes = [

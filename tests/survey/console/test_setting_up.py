@@ -2,6 +2,7 @@
 
 import pytest
 
+from survey.console import commands
 from survey.data.dataset import open_dataset
 from survey.data.survey_file import load_survey_file
 from tests.support.console import console, quick_beacon
@@ -103,6 +104,16 @@ async def test_auto_waits_for_hands_and_a_nanovna_raises_no_alarm_until_it_is_si
             servers["lockin"].unplug()
             await operator.press("f2")
             await operator.sees("NOT SAFE")
+
+
+async def test_a_key_that_is_held_down_is_not_the_crews_word(database, monkeypatch):
+    monkeypatch.setattr(commands, "_HELD_S", 1e9)  # However slow this machine is.
+    async with console(quick_beacon(), database) as operator:
+        await operator.press("m")
+        await operator.measure("S01")
+        await operator.sees("GO TO S02")
+        await operator.press("m")
+        await operator.sees("m is held down", "GO TO S02", "1/4")
 
 
 async def test_a_winch_raises_its_probe_before_the_crew_is_sent_to_a_new_hole(database):
