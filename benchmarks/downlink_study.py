@@ -4,14 +4,18 @@ import sys
 
 import numpy as np
 
+from benchmarks.measuring import report
 from benchmarks.wire_studies import false_alarms, live_updates, plan_agreement, recovery
 from survey.data.survey_file import example_survey_file
 from survey.methods.downlink.method import METHOD
 from survey.methods.downlink.settings import DownlinkSettings
 from tests.support.beacon_surveys import random_site
+from tests.support.downlink_sites import downlink_survey
+from tests.support.mine_sites import figures
 from tests.support.wire_surveys import in_receiver, source_field, source_table
 
 MIXED = ("circle", "cable", "loop", "line", "circle", "cable")
+HARD_KINDS = ("rail", "trolley", "conductive_side", "hum", "hum_only")
 
 
 def source(kind, bearing, depth_m, rng):
@@ -52,6 +56,19 @@ def site(seed, kinds=MIXED, *, layered=True, clarity=100.0, current_error=0.0, g
     return table, settings, ground.position_m
 
 
+def hard_sites(kind, count):
+    """Seeds below 1000 were used in developing the fit."""
+    surveys, settings = zip(*(downlink_survey(kind, 1000 + n) for n in range(count)), strict=True)
+    results = [
+        METHOD.locate(METHOD.calibrate(survey.table, given), given)
+        for survey, given in zip(surveys, settings, strict=True)
+    ]
+    found = figures(surveys, results)
+    text = ", ".join(f"{name} {value:.3g}%" for name, value in found.items())
+    is_met = found.get("coverage", 100) >= 85 and not found["extra"]
+    return report(f"{kind}, {count} sites: {text} (need coverage 85%, no extra)", is_met)
+
+
 def main(count: int = 32) -> int:
     seeds = range(count)
     half = seeds[::2]
@@ -63,6 +80,7 @@ def main(count: int = 32) -> int:
         recovery("four cables", METHOD, (site(s, ["cable"] * 4) for s in half)),
         recovery("three endless lines", METHOD, (site(s, ["line"] * 3) for s in half)),
         false_alarms("noise alone", METHOD, (site(seed, gain=0)[:2] for seed in half)),
+        *(hard_sites(kind, count // 2) for kind in HARD_KINDS),
         live_updates(METHOD, map(site, seeds[:10])),
         plan_agreement("the example", example_survey_file("downlink"), count),
     ]

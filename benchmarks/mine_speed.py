@@ -21,11 +21,11 @@ AIMS_S = {
     "hum_only": (10, 1),
     "empty": (10, 1),
 }
-"""For a cold `locate`, and for the median live update."""
+"""For a cold `locate`, and for the slowest live update."""
 
 
 def live_updates_s(table):
-    """The last six stations, one at a time. The readings grow by a quarter, so one is a search."""
+    """The last six stations, one at a time: enough to bring on any periodic search."""
     numbers, settings = np.unique(table.text("station"), return_inverse=True)[1], BeaconSettings()
     result = METHOD.locate(table.select(numbers < 19), settings)
     for count in range(20, 26):
@@ -41,9 +41,9 @@ def main() -> int:
         cold_s, live_s = cold_locate_s(table)[0], list(live_updates_s(table))
         text = (
             f"{kind}: cold locate {cold_s:.1f} s (aim {cold_aim_s}); live update "
-            f"{np.median(live_s):.3f} s (aim {live_aim_s}), and {max(live_s):.2f} s with a search"
+            f"{np.median(live_s):.3f} s, at worst {max(live_s):.3f} s (aim {live_aim_s})"
         )
-        verdicts.append(report(text, cold_s < cold_aim_s and np.median(live_s) < live_aim_s))
+        verdicts.append(report(text, cold_s < cold_aim_s and max(live_s) < live_aim_s))
     return int(not all(verdicts))
 
 

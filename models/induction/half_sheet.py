@@ -34,12 +34,59 @@ def _directions(ky: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     return k, radial, np.array([-radial[1], radial[0]])
 
 
+@cache
+def _grid_directions() -> tuple[FloatArray, FloatArray, FloatArray]:
+    return _directions(_KY)
+
+
 def _waves(wavenumbers: FloatArray, places: FloatArray) -> ComplexArray:
     """exp(i k x) for evenly spaced k, as a running product, which is quicker."""
     waves = np.empty((len(wavenumbers), len(places)), complex)
     waves[0] = np.exp(1j * wavenumbers[0] * places)
     waves[1:] = np.exp(1j * (wavenumbers[1] - wavenumbers[0]) * places)
     return np.multiply.accumulate(waves, out=waves)
+
+
+def _spectra(currents: ComplexArray) -> ComplexArray:
+    """Take Laguerre coefficients to (P, 2, kx, ky)."""
+    by_term = currents.reshape(len(_KX), 2, _TERMS, -1).transpose(3, 1, 0, 2)
+    return np.asarray(by_term @ _tables()[0])
+
+
+def wire_spectrum(
+    points_m: FloatArray, steps_m: FloatArray, ends_m: FloatArray, scale_m: float
+) -> ComplexArray:
+    """Return a surface wire's current across and along each wavenumber, for `HalfSheet.downlink`.
+
+    Parameters
+    ----------
+    points_m, steps_m : (N, 2) arrays
+        The x and y of its elements, and their lengths as vectors, in m.
+    ends_m : (2, 2) or (0, 2) array
+        Its first and last points, in m, if it is grounded there.
+    scale_m : float
+        That of the sheet, in m.
+
+    Returns
+    -------
+    (2, kx, ky) complex array
+        In A m for 1 A.
+
+    Notes
+    -----
+    J(k) = SUM dl exp(i k.r). Valid for elements under a third of the scale apart. Those beyond
+    `REACH` are left out.
+    """
+
+    def summed(places_m: FloatArray, weights: FloatArray) -> ComplexArray:
+        is_near = np.abs(places_m).max(axis=1) < REACH * scale_m
+        x, y = places_m.T / scale_m
+        return np.asarray(_waves(_KX, x) * (weights * is_near)[:, None] @ _waves(_KY, y).T)
+
+    k, _, around = _grid_directions()
+    across = (summed(points_m, steps_m.T) * around).sum(axis=0)
+    [grounded] = summed(ends_m, np.array([[-1.0, 1.0]])[:, : len(ends_m)])
+    return np.array([across, grounded * (-1j * scale_m / k)])
 
 
 class HalfSheet:
@@ -78,7 +125,7 @@ class HalfSheet:
         blocks = (symbols @ _tables()[1])[..., lags].transpose(0, 3, 1, 4, 2, 5)
         impedance, self._by_log_conductivity = blocks.reshape(2, len(_KX), 2 * _TERMS, -1)
         self._inverse = np.linalg.inv(impedance + self._resistance * np.eye(2 * _TERMS))
-        self._k, self._radial, self._around = _directions(_KY)
+        self._k, self._radial, self._around = _grid_directions()
         self._u = np.sqrt(self._k**2 + self._g2)
         cell = (_KX[1] - _KX[0]) * (_KY[1] - _KY[0]) / (math.tau**2 * scale_m**3)
         smoothing = np.exp(-self._k * _HEIGHT - (self._k / _BLUR) ** 6)
@@ -112,7 +159,7 @@ class HalfSheet:
             For this source, in A/m; its derivatives by the vector's three components, by the
             source's y and depth in m, by ln(conductivity) and by ln(conductance).
         """
-        k, u, basis = self._k, self._u, _tables()[0]
+        k, u = self._k, self._u
         drive = self._wire_drives if is_wire else self._dipole_drives
         place = depth_m / self._scale_m, edge_m / self._scale_m
         drives = drive(self._g2, *place, vector, with_derivatives)
@@ -121,8 +168,7 @@ class HalfSheet:
             moved = whole * np.array([-1j * _KY + 0 * u, -u])[:, None] / self._scale_m
             by_log = (drive(self._g2 * (1 + _NUDGE), *place, vector, False) - whole) / _NUDGE
             drives = np.concatenate([drives, moved, by_log])
-        projected = drives @ basis.conj().T * (_KY[1] - _KY[0]) / math.tau
-        currents = self._inverse @ projected.transpose(2, 1, 3, 0).reshape(len(_KX), 2 * _TERMS, -1)
+        currents = self._currents(drives)
         if with_derivatives:
             own = currents[..., :1]
             changes = self._inverse @ np.dstack(
@@ -131,11 +177,44 @@ class HalfSheet:
             currents = np.dstack(
                 [currents[..., :-1], currents[..., -1:] - changes[..., :1], changes[..., 1:]]
             )
-        spectra = currents.reshape(len(_KX), 2, _TERMS, -1).transpose(3, 1, 0, 2) @ basis
-        potentials = (spectra * self._around).sum(axis=1) * self._radiation
+        potentials = (_spectra(currents) * self._around).sum(axis=1) * self._radiation
         if with_derivatives:
             potentials[6] -= potentials[0] * self._g2 / (2 * u * (k + u))
         return np.asarray(potentials)
+
+    def _currents(self, drives: ComplexArray) -> ComplexArray:
+        """Solve for the current's Laguerre coefficients under each of (P, 2, kx, ky) fields."""
+        projected = drives @ _tables()[0].conj().T * (_KY[1] - _KY[0]) / math.tau
+        columns = projected.transpose(2, 1, 3, 0).reshape(len(_KX), 2 * _TERMS, -1)
+        return np.asarray(self._inverse @ columns)
+
+    def downlink(self, depth_m: float, edge_m: float, wires: ComplexArray) -> ComplexArray:
+        """Return what the sheet adds to the field of surface wires, at a buried receiver.
+
+        Parameters
+        ----------
+        depth_m, edge_m : float
+            The depth of the receiver, which is under x = y = 0, and the y of the edge, in m.
+        wires : (N, 2, kx, ky) complex array
+            Each from `wire_spectrum`, with this sheet's scale.
+
+        Returns
+        -------
+        (N, 3) complex array
+            H in A/m for 1 A.
+
+        Notes
+        -----
+        By reciprocity it is -1/(i w mu0) times the integral along the wire of the electric field
+        that the sheet adds to a dipole's. Valid as the class is.
+        """
+        edge = edge_m / self._scale_m
+        drives = self._dipole_drives(self._g2, depth_m / self._scale_m, edge, np.zeros(3), True)
+        spectra = _spectra(self._currents(drives[1:]))
+        te, tm = ((spectra * each).sum(axis=1) for each in (self._around, self._radial))
+        fields = np.stack([te, tm * self._u * (self._k + self._u) / self._g2], axis=1)
+        fields *= self._scale_m * self._radiation * np.exp(-1j * _KY * edge)
+        return np.asarray(wires.reshape(len(wires), -1) @ fields.reshape(3, -1).T)
 
     def _dipole_drives(
         self, g2: complex, depth: float, edge: float, moment_am2: FloatArray, is_varied: bool

@@ -72,9 +72,15 @@ def coverage_factor(misfit: MarginalLikelihood) -> float:
     if is_stated and not any(learnt) and not is_contradicted:
         return NORMAL_95
     freedom = max(min(freedom, misfit.problem.redundancy), 1)
-    return float(special.stdtrit(freedom, UPPER_QUANTILE)) * math.sqrt(
-        reduced if is_contradicted else 1
-    )
+    factor = float(special.stdtrit(freedom, UPPER_QUANTILE))
+    factor *= math.sqrt(reduced if is_contradicted else 1)
+    if not misfit.problem.model.rests_on_priors:
+        return factor
+    # The variance that the priors cause is known, however few readings are spare.
+    of_priors = misfit.covariance[:3] ** 2 @ misfit.prior_precision
+    variances = misfit.covariance.diagonal()[:3]
+    known = float(np.min(of_priors[variances > 0] / variances[variances > 0], initial=1.0))
+    return math.sqrt(known * NORMAL_95**2 + (1 - known) * factor**2)
 
 
 def _systematic_half_widths_m(misfit: MarginalLikelihood) -> FloatArray:

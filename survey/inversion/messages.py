@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from survey.core.confidence import NORMAL_95
-from survey.core.printing import _LISTED, listed
+from survey.core.printing import _LISTED, counted, listed
 from survey.core.result import Result, Target
 from survey.core.units import Units, bearing_and_distance, length_text
 from survey.inversion.constants import (
@@ -170,8 +170,8 @@ def _why_not_located(estimate: Estimate, messages: Messages) -> Iterator[str]:
         wanted = f" and at least {missing} more readings in all" if missing > 0 else ""
         yield (
             f"There are too few readings to locate a {noun}: {len(readings)} from "
-            f"{len(readings.stations)} station(s). It takes {MIN_STATIONS} places or more{wanted}. "
-            "Read all three axes at more stations, well apart and not in one line."
+            f"{counted(len(readings.stations), 'station')}. It takes {MIN_STATIONS} places or "
+            f"more{wanted}. Read all three axes at more stations, well apart and not in one line."
         )
         if loud:
             yield f"There is a signal well above the noise at {listed(loud)}."
@@ -212,9 +212,9 @@ def _on_geometry(estimate: Estimate, messages: Messages) -> Iterator[str]:
         )
         apart = messages.length(float(np.linalg.norm(alternatives[0].position_m - best.position_m)))
         yield (
-            f"The readings cannot rule out {len(alternatives)} other position(s); the likeliest is "
-            f"{apart} away, on a bearing of {round(bearing_deg) % 360}°. Do not drill yet. "
-            "Measure a station over each, away from any line of stations."
+            f"The readings cannot rule out {counted(len(alternatives), 'other position')}; the "
+            f"likeliest is {apart} away, on a bearing of {round(bearing_deg) % 360}°. Do not drill "
+            "yet. Measure a station over each, away from any line of stations."
         )
     widest_m = best.half_widths_m.max()
     if widest_m > LOOSE_HALF_WIDTH * problem.model.range_m(best.misfit.values):

@@ -90,6 +90,8 @@ class Model(ABC):
     unknowns: Sequence[FitParameter]
     may_fade = True
     """Whether the source may weaken as the rows go on, as when a battery runs down."""
+    rests_on_priors = False
+    """Whether much of the position's variance may come from priors, and not from the readings."""
 
     @abstractmethod
     def predict(self, values: FloatArray, readings: Readings, approximate: bool) -> Prediction:

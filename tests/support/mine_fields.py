@@ -130,7 +130,7 @@ def rail_elements(
 def sheet_field(centre_m, source, conductance_at, points_m, g2, conductivity_s_m):
     """Return what a thin surface sheet adds to the field (Price's equation).
 
-    The source is an upright dipole's moment, or the elements of a level cable.
+    The source is an upright dipole's moment, or the elements of any wire.
     """
     count, step_m = 96, -centre_m[2] / 10
     axis_m, axis_k = (
@@ -148,8 +148,9 @@ def sheet_field(centre_m, source, conductance_at, points_m, g2, conductivity_s_m
     if np.isscalar(source):
         density = -1j * source * k * around
     else:
-        east, north, _ = (source[0] - centre_m).T[..., None, None]
-        density = np.tensordot(source[1][:, :2].T, np.exp(-1j * (kx * east + ky * north)), 1)
+        east, north, up = (source[0] - centre_m).T[..., None, None]
+        whole = np.tensordot(source[1].T, np.exp(u * up - 1j * (kx * east + ky * north)), 1)
+        density = whole[:2] + radial * (1j * k / u * whole[2])
     # The current that a perfect sheet would carry, which is the same for both modes.
     shorted = -density * np.exp(u * centre_m[2]) * shift
 

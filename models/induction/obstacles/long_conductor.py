@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from models.arrays import ComplexArray, FloatArray
 from models.checks import require_conductor, require_positive
 from models.conductors import internal_impedance_ohm_m
+from models.constants import MU_0
 from models.errors import GeometryError, ModelError
 from models.induction.dipole import as_points
 from models.induction.earth import LayeredEarth
@@ -81,6 +83,48 @@ class LongConductor:
         """The depth of the axis, in m."""
         return -float(as_points(self.point_m)[0, 2])
 
+    def _own_impedance_ohm_m(self, frequency_hz: float, kx: ArrayLike) -> ComplexArray:
+        metal = internal_impedance_ohm_m(
+            frequency_hz,
+            self.radius_m,
+            self.conductivity_s_m,
+            relative_permeability=self.relative_permeability,
+            wall_m=self.wall_m,
+        )
+        return np.asarray(metal + np.square(kx) * self.coating_ohm_m, complex)
+
+    def current_a(
+        self, axial_v_m: ComplexArray, step_m: float, host_s_m: float, frequency_hz: float
+    ) -> ComplexArray:
+        """Return the current that any incident field drives.
+
+        Parameters
+        ----------
+        axial_v_m : (..., N) complex array
+            E along the conductor, in V/m, at even steps. It should fade towards both ends.
+        step_m : float
+            In m.
+        host_s_m, frequency_hz : float
+            The rock's conductivity in S/m, and in Hz. Each is positive.
+
+        Returns
+        -------
+        (..., N) complex array
+            In A, at the same places.
+
+        Notes
+        -----
+        Z_ground = (i w mu0 + kx^2/sigma) K0(a sqrt(kx^2 + i w mu0 sigma))/(2 pi) [Wait1972b]. Valid
+        for a conductor deep in uniform rock.
+        """
+        count, impedivity = axial_v_m.shape[-1], 2j * math.pi * frequency_hz * MU_0
+        kx = math.tau * np.fft.fftfreq(4 * count, step_m)
+        bessel = special.kv(0, self.radius_m * np.sqrt(kx**2 + impedivity * host_s_m))
+        ground = (impedivity + kx**2 / host_s_m) * bessel / math.tau
+        spectrum = np.fft.fft(axial_v_m, len(kx))
+        spectrum /= ground + self._own_impedance_ohm_m(frequency_hz, kx)
+        return np.asarray(np.fft.ifft(spectrum)[..., :count])
+
     def secondary_tensor(
         self,
         source_m: ArrayLike,
@@ -147,14 +191,8 @@ class LongConductor:
         finest = min(max(least_g, 1e-3 / paths_m.max()), 1 / paths_m.max())
         kx, weights = bent_path(finest, paths_m, along_m, step=_STEP)
         spectra = _Spectra(earth, frequency_hz, kx[:, None], self.depth_m, finest)
-        metal = internal_impedance_ohm_m(
-            frequency_hz,
-            self.radius_m,
-            self.conductivity_s_m,
-            relative_permeability=self.relative_permeability,
-            wall_m=self.wall_m,
-        )
-        impedance = metal + kx**2 * self.coating_ohm_m + spectra.ground_impedance(self.radius_m)
+        impedance = self._own_impedance_ohm_m(frequency_hz, kx)
+        impedance += spectra.ground_impedance(self.radius_m)
         driven = spectra.axial_field(offsets_m, source_depth_m) * shares / impedance[:, None]
         phases = weights * np.exp(1j * np.outer(abs(along_m), kx)) / (2 * math.pi)
         fields = spectra.field_in_air(points[1:, 1], heights_m) * phases[:, None]

@@ -159,6 +159,32 @@ class BuriedSimulation(LoopSimulation, GroundSimulation):
     pass
 
 
+class ConductiveSide(Section):
+    """A thin sheet of alluvium or spoil, beyond a straight edge."""
+
+    point_m: tuple[float, float]
+    """East and north of any point on its edge."""
+    azimuth_deg: float
+    """From the edge towards the sheet."""
+    conductance_s: PositiveFloat = 3.0
+
+
+class MineSimulation(BuriedSimulation):
+    """A simulated site with things in it of which the fit is not told."""
+
+    obstacles: list[ObstacleSettings] = Field([], max_length=50)
+    power_lines: list[SimulatedPowerLine] = Field([], max_length=20)
+    conductive_side: ConductiveSide | None = None
+
+
+class WireSimulation(MineSimulation):
+    @model_validator(mode="after")
+    def _has_only_conductors(self) -> "WireSimulation":
+        if any(each.kind != "conductor" for each in self.obstacles):
+            raise ValueError('this method simulates only obstacles of kind "conductor"')
+        return self
+
+
 class LocatingSettings(LoopSurveySettings):
     """A survey with crossed loops that locates something underground."""
 

@@ -21,6 +21,7 @@ _TRUE_AXES = {
 _REVERSED_PHASES = "every phase has the wrong sign (a lag must be negative)"
 _PROMISING = 4.0
 _CONVINCING = 25.0  # In -2 ln(likelihood).
+_NO_CURE = 0.15  # A relative error of the model.
 _NOISE_GROWTH = 1.25
 _LEAST_STATIONS = 6
 _SLIGHT_MISFIT = 0.07
@@ -57,11 +58,10 @@ def estimate_checking_wiring(fit: Fit, readings: Readings, previous: Estimate | 
         )
         return replace(found, cleared_noise_factor=_plain_noise(found)) if is_cleared else found
     corrected = fit(_undo(likeliest, readings), None)
-    return (
-        corrected
-        if corrected.solutions and corrected.likelihood_ratio > found.likelihood_ratio + _CONVINCING
-        else found
-    )
+    is_better = corrected.likelihood_ratio > found.likelihood_ratio + _CONVINCING
+    # A fault that leaves the fit very poor was not the cause.
+    errors = corrected.solutions[0].misfit.weights.errors if corrected.solutions else None
+    return corrected if is_better and errors and errors.model_error < _NO_CURE else found
 
 
 def _suspected(found: Estimate) -> tuple[str, ...]:

@@ -8,11 +8,10 @@ from survey.core.settings import Parameter, PositiveParameter, Section
 from survey.core.units import Point
 from survey.induction.search.settings import SearchingSettings
 from survey.induction.target.settings import (
-    BuriedSimulation,
     LoopDesign,
+    MineSimulation,
     ObstacleSettings,
     PlaceSettings,
-    SimulatedPowerLine,
 )
 
 
@@ -69,26 +68,12 @@ class SimulatedBeacon(SimulatedLoop):
     """Unset: as under [transmitter]."""
 
 
-class ConductiveSide(Section):
-    """A thin sheet of alluvium or spoil, beyond a straight edge."""
-
-    point_m: tuple[float, float]
-    """East and north of any point on its edge."""
-    azimuth_deg: float
-    """From the edge towards the sheet."""
-    conductance_s: PositiveFloat = 3.0
-
-
-class BeaconSimulation(SimulatedLoop, BuriedSimulation):
+class BeaconSimulation(SimulatedLoop, MineSimulation):
     """The simulated site. It has the survey file's obstacles and slope, and these besides."""
 
     ground_elevation_m: float | None = None
     """The z of the simulated rock's top, which the fit is not told. Unset: as under [ground]."""
     beacons: list[SimulatedBeacon] = Field([], max_length=20)
-    obstacles: list[ObstacleSettings] = Field([], max_length=50)
-    """Rails, pipes and vehicles of which the fit is not told."""
-    power_lines: list[SimulatedPowerLine] = Field([], max_length=20)
-    conductive_side: ConductiveSide | None = None
 
 
 class BeaconSettings(SearchingSettings):

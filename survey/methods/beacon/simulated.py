@@ -1,6 +1,5 @@
 """The true fields of the survey file's simulated beacons."""
 
-import math
 from functools import partial
 
 import numpy as np
@@ -8,20 +7,17 @@ import numpy as np
 from daq.clock import Clock
 from models.arrays import ComplexArray, FloatArray
 from models.induction.earth import LayeredEarth
-from models.induction.half_sheet import HalfSheet
 from survey.core.errors import InputError
 from survey.core.rig import Step
 from survey.core.site import Truth
 from survey.induction.receiver.site import LoopSite, SimulatedSource
-from survey.induction.target.explanations.base import line_axes
-from survey.induction.target.ground import Surface, mean_conductivity_s_m
+from survey.induction.target.ground import Surface
 from survey.induction.target.obstacles import obstacle_model
 from survey.induction.target.orientation import axis_from
 from survey.induction.target.place import planned_middle_m
-from survey.induction.target.simulated_hum import hum_sources
+from survey.induction.target.simulated import PlacedSheet, hum_sources
 from survey.methods.beacon.settings import (
     BeaconSettings,
-    ConductiveSide,
     SimulatedBeacon,
     SimulatedLoop,
 )
@@ -41,7 +37,7 @@ def site(settings: BeaconSettings, clock: Clock) -> LoopSite:
         )
         for each in simulation.beacons
     ]
-    others += hum_sources(settings, simulation.power_lines)
+    others += hum_sources(settings, simulation)
     return LoopSite(settings, clock, partial(field_at, None), truth(settings), others)
 
 
@@ -78,20 +74,9 @@ def true_field_a_m(
     ]
     field = source.field(surface.level(points_m), target, obstacles)
     if (side := simulation.conductive_side) and frequency_hz:
-        field += _sheet_field(side, source, surface, points_m)
+        sheet = PlacedSheet.over(source.position_m, side, surface, source.earth, frequency_hz)
+        field += sheet.field_a_m(source.axis, False, surface.level(points_m))
     return np.asarray(loop.moment_am2 * field @ surface.axes)
-
-
-def _sheet_field(
-    side: ConductiveSide, source: BeaconSource, surface: Surface, points_m: FloatArray
-) -> ComplexArray:
-    axes, depth_m = line_axes(math.radians(side.azimuth_deg + 90)), -source.position_m[2]
-    edge_m = axes[1] @ (surface.level(np.append(side.point_m, 0)) - source.position_m)
-    along_m, left_m, _ = axes @ (surface.level(points_m) - source.position_m).T
-    host_s_m = mean_conductivity_s_m(source.earth, depth_m)
-    sheet = HalfSheet(depth_m, side.conductance_s, host_s_m, source.frequency_hz)
-    potential = sheet.potentials(depth_m, edge_m, axes @ source.axis, with_derivatives=False)
-    return np.asarray(sheet.field(potential, along_m, left_m - edge_m)[0] @ axes)
 
 
 def truth(settings: BeaconSettings) -> Truth:

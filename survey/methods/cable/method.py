@@ -2,12 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from daq.clock import Clock
-from models.arrays import ComplexArray
 from survey.core.method import Design
-from survey.core.rig import Step
 from survey.core.site import Site
 from survey.core.table import Column
 from survey.induction.method import LocatingMethod, loop_signatures
@@ -34,15 +30,9 @@ class CableMethod(LocatingMethod[CableSettings]):
         return CableSettings()
 
     def site(self, settings: CableSettings, clock: Clock) -> Site:
-        from survey.induction.receiver.site import LoopSite
-        from survey.induction.target.simulated_hum import hum_sources
-        from survey.methods.cable.simulated import true_field_a_m, truth
+        from survey.methods.cable.simulated import site
 
-        def field_at(step: Step, frequency_hz: float) -> ComplexArray:
-            return np.ravel(true_field_a_m(settings, np.array([step.position_m]), frequency_hz))
-
-        hum = hum_sources(settings, settings.simulation.power_lines)
-        return LoopSite(settings, clock, field_at, truth(settings), hum)
+        return site(settings, clock)
 
     def locator(self, settings: CableSettings) -> "CableLocator":
         from survey.methods.cable.estimator import CableLocator

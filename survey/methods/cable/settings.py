@@ -4,13 +4,13 @@ from typing import Literal
 
 from pydantic import Field, PositiveFloat, model_validator
 
-from survey.core.settings import Parameter, PositiveParameter
+from survey.core.settings import Parameter, PositiveParameter, Section
+from survey.core.units import Point
 from survey.induction.target.settings import (
-    BuriedSimulation,
     LocatingSettings,
     LoopDesign,
     PlaceSettings,
-    SimulatedPowerLine,
+    WireSimulation,
 )
 from survey.induction.wires.power import WireDesign
 
@@ -41,13 +41,23 @@ class CableDesign(LoopDesign, WireDesign):
     pass
 
 
-class CableSimulation(BuriedSimulation):
+class SimulatedWire(Section):
     length_m: PositiveFloat = 120.0
     azimuth_deg: float = 65.0
     dip_deg: float = Field(0.0, ge=-MAX_DIP_DEG, le=MAX_DIP_DEG)
     current_a: float = Field(0.3, ge=0)
     """Zero simulates a site with no cable."""
-    power_lines: list[SimulatedPowerLine] = Field([], max_length=20)
+
+
+class SimulatedCable(SimulatedWire):
+    """Another miner's cable."""
+
+    position_m: Point
+    frequency_hz: PositiveFloat
+
+
+class CableSimulation(SimulatedWire, WireSimulation):
+    cables: list[SimulatedCable] = Field([], max_length=20)
 
 
 class CableSettings(LocatingSettings):

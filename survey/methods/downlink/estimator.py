@@ -10,14 +10,17 @@ from survey.core.plots import Plot, Series
 from survey.core.result import Result
 from survey.core.rig import Step
 from survey.core.table import Table
+from survey.induction.target.explanations.base import source_model
+from survey.induction.target.explanations.selection import explained, followed
 from survey.induction.target.locating import Locator
 from survey.induction.wires.source import drawn
 from survey.inversion.constants import MIN_STATIONS
-from survey.inversion.estimate import Estimate, estimate
+from survey.inversion.estimate import Estimate, draft
 from survey.inversion.messages import Messages
 from survey.inversion.readings import Readings
 from survey.methods.downlink.columns import COLUMNS
 from survey.methods.downlink.emitters import Emitters, read_emitters
+from survey.methods.downlink.explanations import NearConductor, propose
 from survey.methods.downlink.model import DownlinkModel
 from survey.methods.downlink.settings import DownlinkSettings
 
@@ -52,22 +55,31 @@ class DownlinkLocator(Locator[DownlinkSettings]):
         self, settings: DownlinkSettings, readings: Readings, previous: Estimate | None
     ) -> Estimate:
         points_m = readings.points_m[readings.places.first]
-        highest_hz = float(readings.channel.max())
-        model = DownlinkModel(settings, self._emitters, points_m, highest_hz)
+        frequencies_hz = [frequency_hz for frequency_hz, _ in readings.channels]
+        model = DownlinkModel(settings, self._emitters, points_m, frequencies_hz)
         model.most_starts = self.most_starts
-        return estimate(model, readings, previous)
+        if previous and isinstance(previous.problem.model, NearConductor):
+            # Each new source drives a current of its own.
+            is_same = len(readings.places) == len(previous.problem.readings.places)
+            previous = previous if is_same else None
+        carried = previous and followed(model, readings, previous)
+        return carried or explained(draft(model, readings), propose)
 
     def questions_survey_file(self, found: Estimate) -> bool:
         """The usual gain and tilt are checked too, but only if the fit is strained."""
         readings = found.problem.readings
         best = found.solutions[0].misfit if found.solutions else None
         if best is None:
-            is_strained = bool((np.abs(readings.values) > _LOUD * readings.working_noise).any())
+            # Freed of its gain, a remote receiver would pass for faint hum.
+            is_loud = np.abs(readings.values) > 2 * _LOUD * readings.working_noise
+            is_heard = len(set(readings.stations.index[is_loud].tolist())) >= MIN_STATIONS
+            is_strained = is_heard and found.verdict != "interference"
         else:
             model_error = best.weights.errors.model_error
-            is_strained = (
-                bool(found.suspects) or model_error > _STRAINED or best.prior_cost > _LOUD**2
-            )
+            # Each unknown that an explanation adds costs about one, and that is no strain.
+            added = best.problem.size - len(source_model(best.problem.model).unknowns)
+            is_unusual = best.prior_cost > _LOUD**2 + added
+            is_strained = bool(found.suspects) or model_error > _STRAINED or is_unusual
         return is_strained or super().questions_survey_file(found)
 
     def locate(self, table: Table, previous: Result | None = None) -> Result:
@@ -77,7 +89,7 @@ class DownlinkLocator(Locator[DownlinkSettings]):
         return replace(result, warnings=[message]) if message else result
 
     def assumptions(self, found: Estimate) -> Iterator[str]:
-        model = found.problem.model
+        model = source_model(found.problem.model)
         assert isinstance(model, DownlinkModel)
         yield (
             "A station is one source on the surface, driven with the others open. The receiver "

@@ -4,10 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from daq.clock import Clock
-from models.arrays import ComplexArray
 from survey.core.errors import InputError
 from survey.core.method import Design, Layout
 from survey.core.rig import Field, Rig, Step
@@ -48,13 +45,9 @@ class Downlink(LocatingMethod[DownlinkSettings]):
         return DownlinkRig(settings, field)
 
     def site(self, settings: DownlinkSettings, clock: Clock) -> Site:
-        from survey.induction.receiver.site import LoopSite
-        from survey.methods.downlink.simulated import true_field_a_m, truth
+        from survey.methods.downlink.simulated import site
 
-        def field_at(step: Step, frequency_hz: float) -> ComplexArray:
-            return np.ravel(true_field_a_m(settings, np.array([step.position_m]), frequency_hz))
-
-        return LoopSite(settings, clock, field_at, truth(settings))
+        return site(settings, clock)
 
     def calibrate(self, table: Table, settings: DownlinkSettings) -> Table:
         return placing.calibrate(table, settings)

@@ -1,19 +1,20 @@
 """A buried crossed-loop receiver as the fit sees it: position, rock, attitude and gain."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from models.arrays import ComplexArray, FloatArray
-from models.induction.earth import LayeredEarth
+from models.arrays import ComplexArray, FloatArray, IntArray
+from models.induction.earth import LayeredEarth, induction_number
 from survey.induction.receiver.response import receiver_axes
+from survey.induction.target.explanations.base import TargetModel
 from survey.induction.target.ground import Rock, Surface
 from survey.induction.target.lattice import trials
 from survey.induction.target.place import Place, angle, logarithmic
 from survey.induction.wires.buried import BuriedReceiver
-from survey.induction.wires.source import footing_m, surface_under
+from survey.induction.wires.source import SurfaceSource, footing_m, surface_under
 from survey.inversion.model import FitParameter, Hyperprior, Prediction, read_vectors
 from survey.inversion.readings import Readings
 from survey.methods.downlink.emitters import Emitters
@@ -21,6 +22,8 @@ from survey.methods.downlink.settings import DownlinkSettings
 
 _DEGREE = math.pi / 180
 _NUDGE_RAD = 1e-6
+_WIDEST_BAND = 0.5  # In ln(frequency). The search computes one field for so wide a band.
+_EXACT_BAND = 0.06  # Over the induction number. Within it the field errs by under a thousandth.
 _STRENGTHS = Hyperprior(
     "strengths", (0.002, 0.005, 0.01, 0.03, 0.1), (15, 20, 30, 25, 10), is_usual=True
 )
@@ -28,26 +31,45 @@ _STRENGTHS = Hyperprior(
 _STRENGTH_COUNT = 16  # Always so many, so that a live fit carries on. More wires share them.
 _ATTITUDE = ("heading_deg", "pitch_deg", "roll_deg")
 
+Added = Callable[[Sequence[SurfaceSource], float], ComplexArray]
+"""Gives a further field of each source at a frequency, then its derivatives by the position, by the
+rock and by unknowns of its own."""
 
-class DownlinkModel(BuriedReceiver):
+
+def _bands(readings: Readings, width: float) -> Iterator[tuple[float, IntArray, FloatArray]]:
+    """Yield a middle frequency, the places near it, and the ln of each one's frequency over it."""
+    of_places, left = readings.channel[readings.places.first], list(readings.channels)
+    while left:
+        count = sum(frequency_hz <= left[0][0] * math.exp(width) for frequency_hz, _ in left)
+        band, left = left[:count], left[count:]
+        middle_hz, places = band[count // 2][0], np.concatenate([each for _, each in band])
+        yield middle_hz, places, np.log(of_places[places] / middle_hz if count > 1 else np.ones(1))
+
+
+class DownlinkModel(BuriedReceiver, TargetModel):
     """Each reading's point names its wire, and its axis is in the receiver's own frame."""
 
     may_fade = False
+    rests_on_priors = True
 
     def __init__(
         self,
         settings: DownlinkSettings,
         emitters: Emitters,
         points_m: FloatArray,
-        highest_frequency_hz: float,
+        frequencies_hz: Sequence[float],
         surface: Surface | None = None,
     ) -> None:
         target, ground, sources = settings.target, settings.ground, emitters.sources(points_m)
-        surface = surface or surface_under(sources, ground)
+        surface, highest_frequency_hz = (
+            surface or surface_under(sources, ground),
+            max(frequencies_hz),
+        )
         super().__init__(
             Place(target, ground, surface, footing_m(sources)), Rock(ground, highest_frequency_hz)
         )
         self.settings, self.emitters = settings, emitters
+        self.frequencies_hz = list(frequencies_hz)
         wires = dict.fromkeys(sources)
         self._slots = {source: number % _STRENGTH_COUNT for number, source in enumerate(wires)}
         self._has_rock = highest_frequency_hz > 0
@@ -60,21 +82,48 @@ class DownlinkModel(BuriedReceiver):
             gain.given_logarithm_of(target.gain) if emitters.has_currents else gain,
         ]
 
-    def predict(self, values: FloatArray, readings: Readings, approximate: bool) -> Prediction:
+    def predict(
+        self, values: FloatArray, readings: Readings, approximate: bool, added: Added | None = None
+    ) -> Prediction:
         angles_rad = values[-4:-1] + _NUDGE_RAD * np.eye(4, 3, -1)
         frames = receiver_axes(*np.degrees(angles_rad).T).swapaxes(1, 2)
         points_m = readings.points_m[readings.places.first]
-        stack = np.empty((len(values) + 4, len(points_m), 3), complex)
-        for frequency_hz, places in readings.channels:
+        stacks = []
+        for frequency_hz, places, logs in _bands(readings, self._band(values, approximate)):
             sources, drives_a = zip(*map(self.emitters.at, points_m[places]), strict=True)
             fields = self.fields(values, sources, frequency_hz, approximate)
+            if logs.any():  # The field depends on frequency just as it does on conductivity.
+                count = 1 if self.rock.has_unknown_layers else len(self.rock.unknowns)
+                fields[0] += logs[:, None] * fields[1:][self.of_rock][:count].sum(axis=0)
+            shared = 1 + self.of_rock.stop
+            if added:
+                extra = added(sources, frequency_hz)
+                fields[:shared] += extra[:shared]
+                fields = np.concatenate([fields[:shared], extra[shared:], fields[shared:]])
             turned = fields[0] @ (frames[1:] - frames[0]) / _NUDGE_RAD
             fields = fields @ frames[0]
             slots = np.arange(_STRENGTH_COUNT)[:, None] == [self._slots.get(s, -1) for s in sources]
-            parts = [fields[:-3], slots[..., None] * fields[0], turned, fields[:1], fields[-3:]]
+            parts = [
+                fields[:shared],
+                slots[..., None] * fields[0],
+                turned,
+                fields[:1],
+                fields[shared:],
+            ]
             gains = np.exp(values[-1] + values[self.of_rock.stop : -4] @ slots)
-            stack[:, places] = np.concatenate(parts) * (drives_a * gains)[:, None]
+            stacks.append((places, np.concatenate(parts) * (drives_a * gains)[:, None]))
+        order = np.argsort(np.concatenate([places for places, _ in stacks]))
+        stack = np.concatenate([each for _, each in stacks], axis=1)[:, order]
         return read_vectors(readings, stack[0], stack[1:-3], None if approximate else stack[-3:])
+
+    def _band(self, values: FloatArray, approximate: bool) -> float:
+        """Return the span of ln(frequency) over which one field may be extrapolated."""
+        if approximate or len(self.frequencies_hz) == 1:
+            return _WIDEST_BAND
+        level_m, earth = self.situation(values, approximate)
+        most_s_m, highest_hz = max(earth.conductivities_s_m), max(self.frequencies_hz)
+        induction = induction_number(most_s_m, highest_hz, -level_m[2])
+        return min(_EXACT_BAND / (induction or 1.0), _WIDEST_BAND)
 
     def starts(self, readings: Readings) -> Iterable[FloatArray]:
         heading, pitch, roll, gain = self.unknowns[-4:]

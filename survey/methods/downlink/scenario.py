@@ -54,7 +54,9 @@ class DownlinkScenario(LoopScenario[DownlinkSettings]):
 
     def model(self, stations_m: FloatArray) -> tuple[DownlinkModel, FloatArray]:
         emitters = Emitters.planned(self.settings)
-        model = DownlinkModel(self.settings, emitters, stations_m, self.frequency_hz, self.surface)
+        model = DownlinkModel(
+            self.settings, emitters, stations_m, [self.frequency_hz], self.surface
+        )
         rock, gain = model.rock.uniform(self.conductivity_s_m), known(self.settings.target.gain, 1)
         return model, model.values_of(self.position_m, rock, [*self._attitude_deg().values()], gain)
 

@@ -10,10 +10,10 @@ from survey.core.settings import Parameter, PositiveParameter, Section
 from survey.core.units import Point
 from survey.induction.receiver.settings import TransmitterSettings
 from survey.induction.target.settings import (
-    BuriedSimulation,
     LocatingSettings,
     LoopDesign,
     PlaceSettings,
+    WireSimulation,
 )
 from survey.induction.wires.power import WireDesign
 
@@ -76,7 +76,7 @@ class DownlinkDesign(LoopDesign, WireDesign):
     battery_wh: PositiveFloat = 200.0
 
 
-class DownlinkSimulation(BuriedSimulation):
+class DownlinkSimulation(WireSimulation):
     heading_deg: float = 130.0
     pitch_deg: float = Field(2.0, ge=-80, le=80)
     roll_deg: float = Field(-3.0, ge=-180, le=180)

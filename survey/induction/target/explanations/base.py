@@ -121,6 +121,13 @@ class Explanation(Model):
     def account(self, misfit: MarginalLikelihood, messages: Messages) -> "Account":
         """Say what was found."""
 
+    def host(self, values: FloatArray, approximate: bool) -> tuple[float, FloatArray]:
+        """Return the conductivity of the rock, taken as uniform, and the gradient of its ln."""
+        depth_m = -self.surface.level(values[:3])[2]
+        conductivity_s_m, gradient = self.rock.overburden(values[self.of_rock], depth_m)
+        is_bulk = approximate and self.rock.has_unknown_layers
+        return conductivity_s_m, np.eye(len(gradient))[0] if is_bulk else gradient
+
     def starts(self, readings: Readings) -> Iterable[FloatArray]:
         return ()
 
@@ -156,13 +163,6 @@ class Scatterer(Explanation):
         self, values: FloatArray, points_m: FloatArray, frequency_hz: float, approximate: bool
     ) -> ComplexArray:
         """Return that field, its derivative by each unknown, then those by the point's position."""
-
-    def host(self, values: FloatArray, approximate: bool) -> tuple[float, FloatArray]:
-        """Return the conductivity of the rock, taken as uniform, and the gradient of its ln."""
-        depth_m = -self.surface.level(values[:3])[2]
-        conductivity_s_m, gradient = self.rock.overburden(values[self.of_rock], depth_m)
-        is_bulk = approximate and self.rock.has_unknown_layers
-        return conductivity_s_m, np.eye(len(gradient))[0] if is_bulk else gradient
 
     def predict(self, values: FloatArray, readings: Readings, approximate: bool) -> Prediction:
         plain = self.source.predict(values[: self.first], readings, approximate)

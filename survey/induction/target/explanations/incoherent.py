@@ -79,6 +79,8 @@ class Incoherent(Explanation):
     The unknowns are the source's, any scatterer's, and then the second signal's.
     """
 
+    leads = True
+
     def __init__(self, coherent: Coherent, own: Sequence[FitParameter]) -> None:
         self.scatterer = coherent if isinstance(coherent, Scatterer) else None
         source = coherent.source if isinstance(coherent, Scatterer) else coherent
@@ -119,7 +121,8 @@ class Incoherent(Explanation):
     def predict(self, values: FloatArray, readings: Readings, approximate: bool) -> Prediction:
         first = self.coherent.predict(values[: self.width], readings, approximate)
         first = _widened(first, np.arange(self.width), len(values))
-        return _sum(readings, first, self._second(values, readings, approximate))
+        second = self._second(values, readings, approximate)
+        return _sum(readings, first, second) if self.leads else _sum(readings, second, first)
 
     def systematic_sd_m(self, values: FloatArray, sds: Mapping[Hyperprior, float]) -> FloatArray:
         return self.coherent.systematic_sd_m(values, sds)
@@ -142,7 +145,9 @@ class TwoSources(Incoherent):
     name, cause = "two sources", "a second transmitter on the same frequency"
     may_fade = False
 
-    def __init__(self, coherent: Coherent) -> None:
+    def __init__(self, coherent: Coherent, leads: bool = True) -> None:
+        """If stations share a phase, it is one source's: the first's, if that `leads`."""
+        self.leads = leads
         count = len(coherent.unknowns)
         is_own = np.ones(count, bool)
         is_own[coherent.of_rock] = False
@@ -155,7 +160,7 @@ class TwoSources(Incoherent):
         self._of_second[self._own] = count + np.arange(len(self._own))
 
     def beside(self, coherent: Coherent) -> Self:
-        return type(self)(coherent)
+        return type(self)(coherent, self.leads)
 
     def with_scatterer(self, values: FloatArray, own: FloatArray, body: int) -> FloatArray:
         """At first the second source does not excite it."""

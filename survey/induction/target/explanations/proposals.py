@@ -32,18 +32,19 @@ from survey.inversion.estimate import Estimate, begin_at
 from survey.inversion.intervals import is_hopeless
 from survey.inversion.likelihood import MarginalLikelihood
 from survey.inversion.messages import loud_stations
-from survey.inversion.problem import Problem
+from survey.inversion.problem import Problem, VarianceComponents
 from survey.inversion.readings import Readings
 from survey.inversion.solver import Minima, levenberg_marquardt
 
 _MOST_PLACES = 1500
 LEAST_REDUNDANCY = 6  # With fewer spare readings, any explanation fits.
 SEARCH_STATIONS = 36
-_LEAST_PROMISE = 2.0  # Of a score test, in -2 ln(evidence), before the prior odds.
+LEAST_PROMISE = 2.0  # Of a score test, in -2 ln(evidence), before the prior odds.
 _LEAST_SHARE = 0.4  # Of the best promise.
 MARGIN = 20.0  # A quick fit this much worse than the best is not fitted in full.
 _LARGE_TILT_RAD = 0.2
 _NOTABLE_STRAIN = 0.025
+_STRONG_PIPE = 0.3  # Of the field.
 _RAISED = 0.25  # Of the depth.
 _STRONG = 600.0  # A sound fit with this likelihood ratio is no power line.
 
@@ -90,13 +91,19 @@ def propose(plain: Estimate) -> Iterator[Proposal]:
                 source, [best, *(each for each in others if not is_same(each, best))][:2]
             )
             yield from _second_signals(source, source, best)
+        elif has_room and is_unexplained:
+            yield from _pipes_beside_a_road(source, best)
     elif has_room and (rejected := distorted_fit(plain)):
         yield from _screened(source, [rejected])
     if is_unexplained or plain.likelihood_ratio < _STRONG or not has_room:
         scan = CovarianceScan(source, readings.strongest(SEARCH_STATIONS))
         yield from scan.lines()
         if is_unexplained and plain.problem.redundancy >= 3 * LEAST_REDUNDANCY:
-            yield from scan.pairs()
+            for each in scan.pairs():
+                yield each
+                # A phase that the stations share may be either source's.
+                if isinstance(each.model, TwoSources) and not plain.problem.phase_is_local.all():
+                    yield each._replace(values=each.model.swapped(each.values))
 
 
 def second_causes(fits: Minima) -> Iterator[Proposal]:
@@ -195,7 +202,7 @@ def _screened(source: SourceModel, fits: Minima) -> Iterator[Proposal]:
         for is_rail in (True, False)
     ]
     greatest = max(each.promise for kind in kinds for each in kind)
-    least = max(_LEAST_PROMISE, _LEAST_SHARE * greatest)
+    least = max(LEAST_PROMISE, _LEAST_SHARE * greatest)
     # A strained fit has errors so generous that they blunt the tests, so then each kind is tried.
     is_blunt = is_strained(fits[0], 0.5)
     for kind in kinds:
@@ -222,10 +229,21 @@ def _screened(source: SourceModel, fits: Minima) -> Iterator[Proposal]:
                 held=slice(2, source.of_tilt.stop or 3),
             )
             yield from islice(conductors(source, higher, True), 1)
-        if source.place.line_normal() is not None and (
-            is_leaning or is_blunt or least > _LEAST_PROMISE
-        ):
-            yield from conductors(source, _clear_of_a_pipe(source, fits[0]), False)
+    if is_leaning or is_blunt or least > LEAST_PROMISE:
+        yield from _pipes_beside_a_road(source, fits[0])
+
+
+def _pipes_beside_a_road(source: SourceModel, fit: MarginalLikelihood) -> Iterator[Proposal]:
+    if source.place.line_normal() is None:
+        return
+    with suppress(ModelError):
+        clear = _clear_of_a_pipe(source, fit)
+        if outlier_count(clear) > 1:
+            # The pipe's field is strong, and down-weighting it would hide it from the score test.
+            errors = VarianceComponents(model_error=_STRONG_PIPE)
+            weights = clear.problem.weigh(errors, clear.problem.readings.strengths, True)
+            clear = MarginalLikelihood(clear.problem, weights, clear.values, clear.prediction)
+        yield from conductors(source, clear, False)
 
 
 def _levelled(source: SourceModel, problem: Problem, start: FloatArray) -> MarginalLikelihood:

@@ -300,6 +300,9 @@ def _swapped(fit: MarginalLikelihood) -> MarginalLikelihood:
     problem, model = fit.problem, fit.problem.model
     assert isinstance(model, TwoSources)
     values = model.swapped(fit.values)
+    if not problem.phase_is_local.all():
+        exchanged = Problem(TwoSources(model.coherent, not model.leads), problem.readings)
+        return evaluate(exchanged, fit.weights, values)
     swapped = evaluate(
         problem,
         fit.weights,
@@ -312,7 +315,7 @@ def _with_companion(found: Estimate) -> Estimate:
     if not (isinstance(found.problem.model, TwoSources) and found.solutions):
         return found
     minima = [_swapped(each.misfit) for each in found.solutions]
-    companion = judge(found.problem, minima, found.searched_readings)
+    companion = judge(minima[0].problem, minima, found.searched_readings)
     return replace(found, companion=companion if companion.solutions else None)
 
 

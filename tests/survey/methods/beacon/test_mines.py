@@ -62,6 +62,34 @@ def test_the_cause_is_named_and_drawn(kind, seed, explanation, words, line):
     assert METHOD.advise(survey.table, SETTINGS, result, None).steps
 
 
+@pytest.mark.parametrize(
+    ("kind", "seed", "explanation"),
+    [
+        ("hum_and_rail", 0, "rail, with interference"),
+        ("two_on_one_frequency_and_rail", 4, "rail, two sources"),
+    ],
+)
+def test_two_causes_are_fitted_at_once(kind, seed, explanation):
+    survey = mine_survey(kind, seed)
+    result = locate(survey.table)
+    assert result.parameters["explanation"] == explanation and "Fitted rail" in result.lines_m
+    assert figures([survey], [result])["coverage"] == 100
+
+
+def test_a_settled_live_fit_searches_again_only_when_the_readings_call_for_it():
+    table = mine_survey("clean", 0).table
+    result = locate(table.select(np.arange(45)))
+    for rows in range(48, 76, 3):
+        result = METHOD.update(table.select(np.arange(rows)), SETTINGS, result)
+    assert result.fit.searched_readings == 45
+    assert holds(locate(table).targets[0], result.targets[0].position_m, slack=0.2).all()
+
+    is_later = np.arange(75) >= 45
+    louder = table.with_columns(magnitude_a_m=table.numbers("magnitude_a_m") * (1 + 0.5 * is_later))
+    earlier = locate(table.select(np.arange(45)))
+    assert METHOD.update(louder.select(np.arange(54)), SETTINGS, earlier).fit.searched_readings > 45
+
+
 def test_a_smooth_change_of_gain_is_in_the_intervals():
     survey = mine_survey("uneven_gain", 1)
     result = locate(survey.table)
@@ -170,6 +198,7 @@ def test_no_ordinary_table_gives_a_nan(seed):
         ("signed-readings", ("--set", "fit.phase=survey")),
         ("vertical-only-08", ()),
         ("conductive-side-11", ()),
+        ("pipe-along-road-09", ()),
     ],
 )
 def test_reference_mines(reference_data, name, options):
