@@ -82,7 +82,12 @@ def read_stations(
 
 
 def read_places(
-    path: Path, crs: str | None, units: str | None = None, *, content: bytes | None = None
+    path: Path,
+    crs: str | None,
+    units: str | None = None,
+    *,
+    content: bytes | None = None,
+    needs_names: bool = True,
 ) -> Table:
     """Return `station`, `x_m`, `y_m` and, if the file has it, `z_m`, from a table or a GPX file.
 
@@ -91,7 +96,9 @@ def read_places(
     """
     vocabulary = Vocabulary(_PLACE_COLUMNS, assumed={"m": units} if units else {})
     sheet = open_stations(path, vocabulary, content=content)
-    return read_stations(sheet, vocabulary, "station", crs, needs_height=False)
+    return read_stations(
+        sheet, vocabulary, "station" if needs_names else "x_m", crs, needs_height=False
+    )
 
 
 def join_stations(

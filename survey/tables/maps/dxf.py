@@ -1,5 +1,6 @@
 """A mine map from DXF: the lines, closed outlines and text of its model space."""
 
+import codecs
 import io
 import logging
 import re
@@ -34,6 +35,8 @@ logging.getLogger("ezdxf").addHandler(logging.NullHandler())
 def read_dxf(content: bytes, source: str) -> Drawing:
     if content.startswith(b"AC10"):
         raise InputError(f"The mine map {source} is a DWG drawing. Save it as DXF.")
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # As an editor may save it.
+        content = decode(content, source).encode()
     if b"EOF" not in content[-1000:]:
         raise damaged(source, "DXF", "it does not end with EOF, so it may have been cut short")
     try:

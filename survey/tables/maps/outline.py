@@ -53,7 +53,9 @@ def _only_outline_m(drawing: Drawing, settings: SurveySettings) -> FloatArray:
 
 def _tabled_corners_m(file: AttachedFile, settings: SurveySettings) -> FloatArray:
     units = settings.units if "units" in settings.model_fields_set else None
-    table = read_places(Path(file.name), settings.crs, units, content=file.content)
+    table = read_places(
+        Path(file.name), settings.crs, units, content=file.content, needs_names=False
+    )
     if table_crs(table) and not settings.crs:
         raise InputError(
             f"The outline {file.name} is on a map grid, or in latitude and longitude, and the "

@@ -212,10 +212,10 @@ def test_the_outline_comes_from_a_drawing_a_gpx_track_or_a_table(tmp_path):
     ring_m = box(586_000, 4_396_000, 586_800, 4_396_500)
     ring_deg = moved([ring_m], Transformer.from_crs(32617, 4326, always_xy=True).transform)[0]
     track = "".join(f'<trkpt lon="{east}" lat="{north}"/>' for east, north in ring_deg[:-1])
-    rows = "".join(f"P{n};{north};{east}\n" for n, (east, north) in enumerate(ring_m[:-1]))
+    rows = "".join(f"{north};{east}\n" for east, north in ring_m[:-1])
     texts = {
         "area.gpx": f'<gpx version="1.1"><trk><trkseg>{track}</trkseg></trk></gpx>',
-        "area.csv": f"Point;Northing (m);Easting (m)\n{rows}",
+        "area.csv": f"Northing (m);Easting (m)\n{rows}",
     }
     for name, text in texts.items():
         (tmp_path / name).write_text(text, encoding="utf-8")

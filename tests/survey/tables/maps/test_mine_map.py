@@ -97,9 +97,10 @@ def test_a_map_far_from_the_stations_is_told_with_the_likely_cause(tmp_path, pla
     assert remedy in warning
 
 
-def test_a_drawing_in_a_code_page_with_padded_lines_reads_the_same(tmp_path):
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16"])
+def test_a_drawing_saved_by_an_editor_with_padded_lines_reads_the_same(tmp_path, encoding):
     path = dxf(tmp_path)
-    path.write_bytes(path.read_text(encoding="utf-8").replace("\n", " \r\n").encode("cp1252"))
+    path.write_bytes(path.read_text(encoding="utf-8").replace("\n", " \r\n").encode(encoding))
     assert mine_map(survey_naming(path, STATE_PLANE).settings).labels[0].text == LABEL
 
 
