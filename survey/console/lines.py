@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 
 from rich.console import Console
-from rich.text import Text
+from rich.text import Span, Text
 
 Lines = list[Text]
 
@@ -21,15 +21,18 @@ def harmless(text: str) -> str:
 
 def line(*parts: str | tuple[str, str] | Text) -> Text:
     """Join pieces, each alone or with the name of its style."""
-    text = Text(end="")
+    plain, spans = "", []
     for part in parts:
+        start = len(plain)
         if isinstance(part, Text):
-            text.append_text(part)
+            plain += part.plain
+            spans += [Span(start + a, start + b, style) for a, b, style in part.spans]
         elif isinstance(part, str):
-            text.append(harmless(part))
+            plain += harmless(part)
         else:
-            text.append(harmless(part[0]), part[1] or None)
-    return text
+            plain += harmless(part[0])
+            spans += [Span(start, len(plain), part[1])] if part[0] and part[1] else []
+    return Text(plain, spans=spans, end="")
 
 
 def wrapped(text: Text, width: int, most: int | None = None) -> Lines:

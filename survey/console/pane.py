@@ -2,10 +2,15 @@
 
 import os
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Generic, TypeVar
 
+from rich.console import Console
+from rich.segment import Segment
+from rich.style import Style
+from rich.text import Text
 from textual.app import App
-from textual.geometry import Size
+from textual.geometry import Region, Size
 from textual.strip import Strip
 from textual.widget import Widget
 
@@ -52,6 +57,7 @@ class Pane(Widget):
         self._is_filling = is_filling
         self._lines: Lines = []
         self._room = Size(0, 0)
+        self._base = Style()
 
     def redraw(self) -> None:
         if not self.display:
@@ -71,9 +77,24 @@ class Pane(Widget):
     def on_resize(self) -> None:
         self.redraw()
 
+    def render_lines(self, crop: Region) -> list[Strip]:
+        self._base = self.rich_style  # Textual works it out anew each time that it is asked.
+        return super().render_lines(crop)
+
     def render_line(self, y: int) -> Strip:
-        segments = (
-            self._lines[y].render(self.app.console_theme.console) if y < len(self._lines) else ()
-        )
-        strip = Strip([segment for segment in segments if segment.text != "\n"])
-        return strip.adjust_cell_length(self.size.width).apply_style(self.rich_style)
+        """No two styles of a line overlap, which makes this far quicker than `Text.render`."""
+        text = self._lines[y] if y < len(self._lines) else Text()
+        console, base = self.app.console_theme.console, self._base
+        plain, segments, done = text.plain, [], 0
+        for start, end, name in text.spans:
+            segments.append(Segment(plain[done:start], base))
+            segments.append(Segment(plain[start:end], _style(console, base, name)))
+            done = end
+        segments.append(Segment(plain[done:], base))
+        strip = Strip([segment for segment in segments if segment.text])
+        return strip.adjust_cell_length(self.size.width, base)
+
+
+@lru_cache(maxsize=256)
+def _style(console: Console, base: Style, name: str | Style) -> Style:
+    return base + console.get_style(name, default="none")

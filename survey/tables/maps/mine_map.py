@@ -67,14 +67,21 @@ class MineMap:
         (west, south), (east, north) = self.points_m.min(axis=0), self.points_m.max(axis=0)
         return float(west), float(south), float(east), float(north)
 
-    def segments_in(self, window: Window, resolution_m: float = 0.0) -> FloatArray:
-        """Return the segments cut to a window, less those that the resolution would merge."""
+    @cached_property
+    def _spans_m(self) -> FloatArray:
+        return np.asarray((self._boxes_m[2:] - self._boxes_m[:2]).max(axis=0))
+
+    def _cut_to(self, window: Window, among: BoolArray | bool = True) -> FloatArray:
         wests, souths, easts, norths = self._boxes_m
         west_m, south_m, east_m, north_m = window
         meets = (easts >= west_m) & (wests <= east_m) & (norths >= south_m) & (souths <= north_m)
         within = (wests >= west_m) & (easts <= east_m) & (souths >= south_m) & (norths <= north_m)
-        crossing_m = _clipped(self.segments_m.compress(meets & ~within, axis=0), window)
-        segments_m = np.vstack([self.segments_m.compress(within, axis=0), crossing_m])
+        crossing_m = _clipped(self.segments_m.compress(among & meets & ~within, axis=0), window)
+        return np.vstack([self.segments_m.compress(among & within, axis=0), crossing_m])
+
+    def segments_in(self, window: Window, resolution_m: float = 0.0) -> FloatArray:
+        """Return the segments cut to a window, less those that the resolution would merge."""
+        segments_m = self._cut_to(window)
         if not resolution_m:
             return segments_m
         span_m = max(window[2] - window[0], window[3] - window[1])
@@ -90,7 +97,16 @@ class MineMap:
             return picture
         cell_m = np.array([(east_m - west_m) / columns, (south_m - north_m) / rows])
         corner_m, sizes_m = np.tile([west_m, north_m], 2), np.tile(cell_m, 2)
-        x0, y0, x1, y1 = ((self.segments_in(window) - corner_m) / sizes_m).T.astype("f4", "C")
+        # Seen whole, a large map is mostly segments within a cell, which need only their ends.
+        is_short = self._spans_m <= np.abs(cell_m).min()
+        for ends_m in (self.segments_m.T[:2], self.segments_m.T[2:]) if is_short.any() else ():
+            across = (ends_m[0] - west_m) / cell_m[0]
+            down = (ends_m[1] - north_m) / cell_m[1]
+            is_in = is_short & (across >= 0) & (across < columns) & (down >= 0) & (down < rows)
+            picture.flat[(down.astype(np.intp) * columns + across.astype(np.intp))[is_in]] = True
+        x0, y0, x1, y1 = ((self._cut_to(window, ~is_short) - corner_m) / sizes_m).T.astype(
+            "f4", "C"
+        )
         lengths = np.maximum(np.abs(x1 - x0), np.abs(y1 - y0))
         steps = np.ceil(lengths / max(1, lengths.sum() / _MOST_SAMPLES)).astype(np.intp) + 1
         counted = np.arange(steps.sum()) - np.repeat(np.cumsum(steps) - steps, steps)

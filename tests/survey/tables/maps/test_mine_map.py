@@ -234,7 +234,9 @@ def test_a_window_shows_what_shapely_finds_in_it():
     assert length_m == pytest.approx(lines.intersection(shapely.box(*window)).length)
     north_m, east_m = np.mgrid[19.5:-20:-1, -39.5:40]
     distances_m = shapely.distance(shapely.points(east_m, north_m), lines)
-    dots = found.dots(window, 80, 40)
-    assert distances_m[dots].max() < 0.71
-    assert dots[distances_m < 0.1].mean() > 0.95
+    finely = [Stroke("0", "line", np.linspace(*each, 2000)) for each in ends_m]
+    for drawn in (found, MineMap("in short segments", finely, [])):
+        dots = drawn.dots(window, 80, 40)
+        assert distances_m[dots].max() < 0.71
+        assert dots[distances_m < 0.1].mean() > 0.95
     assert found.distance_m(7, 9) == pytest.approx(lines.distance(shapely.Point(7, 9)))
