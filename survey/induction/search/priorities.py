@@ -15,6 +15,7 @@ from survey.induction.target.transmitters import (
     is_heard,
 )
 from survey.inversion.estimate import Estimate
+from survey.inversion.messages import is_trustworthy
 
 
 def pressing(result: Result, coverage: Coverage, accuracy_m: float, most: int) -> Result | None:
@@ -41,7 +42,10 @@ def _can_wait(
     if not (targets and all(is_drillable(each, result) for each in targets)):
         return False
     widest_m = max(max(each.half_widths_m()) for each in targets)
-    if widest_m <= accuracy_m and not (found.is_poor or contenders(found)):
+    # A sound card's silent stations are not fitted, so distant ones would not check this fit.
+    takes_all = len(found.problem.readings.stations) == len(coverage.stations_m)
+    will_be_checked = is_trustworthy(found) or (takes_all and not found.is_poor)
+    if widest_m <= accuracy_m and will_be_checked and not contenders(found):
         return True
     near_m = constants.NEAR_TARGET * coverage.area.depth_m
     spent = sum(

@@ -200,6 +200,9 @@ def test_once_a_miner_is_placed_the_crew_listens_where_least_has_been_heard():
     assert np.hypot(*np.subtract(step.position_m[:2], 500)) > 250
     finer = settings.model_copy(update={"guidance": GuidanceSettings(accuracy_m=0.5)})
     assert METHOD.advise(table, finer, result, here).steps[0].name.startswith("G")
+    far = listened(1).with_columns(flags=np.full(3, "no-beacon", object))
+    by_a_card = Table.concatenate([far, table])  # Whose silence does not check so thin a fit.
+    assert METHOD.advise(by_a_card, settings, result, here).steps[0].name.startswith("G")
 
 
 def searching_in(path, top='crs = "EPSG:32617"'):
