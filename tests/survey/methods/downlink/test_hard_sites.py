@@ -1,5 +1,6 @@
 """Down-links beside a rail, under conductive ground and in hum, of which the fit is not told."""
 
+import json
 import pickle
 import tomllib
 
@@ -19,7 +20,7 @@ from survey.methods.downlink.method import METHOD
 from survey.methods.downlink.rails import rail_fields_a_m
 from survey.methods.downlink.settings import DownlinkSettings
 from survey.methods.downlink.sheet import SheetWires
-from tests.support.beacon_surveys import holds
+from tests.support.beacon_surveys import holds, without
 from tests.support.downlink_sites import downlink_survey
 from tests.support.wire_surveys import assert_jacobian, measured
 
@@ -109,6 +110,25 @@ def test_a_crew_can_rehearse_it(key, value, explanation):
     assert result.parameters["explanation"] == explanation
     assert holds(result.targets[0], file.settings.simulation.position_m, slack=1.3).all()
     assert METHOD.advise(table, file.settings, result, None)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("seed", range(3))
+def test_no_ordinary_table_gives_a_nan(seed):
+    rng = np.random.default_rng(seed)
+    survey, settings = downlink_survey(rng.choice(["rail", "trolley", "hum", "hum_only"]), seed)
+    table = survey.table.select(np.arange(3 * rng.integers(3, 9)))
+    table = table.select(np.isin(table.text("axis"), list(rng.choice(["xyz", "xyz", "xz", "z"]))))
+    spoils = [
+        {},
+        {"frequency_hz": rng.choice([0.0, 630.0], len(table))},
+        {"frequency_hz": rng.choice([600.0, 630.0], len(table))},
+        {"magnitude_a_m": table.numbers("magnitude_a_m") * (rng.random(len(table)) > 0.3)},
+    ]
+    table = table.with_columns(**spoils[rng.integers(len(spoils))])
+    table = without(table, *(name for name in ("phase_deg", "noise_a_m") if rng.random() < 0.3))
+    assert "NaN" not in json.dumps(found := locate(table, settings).to_json())
+    assert all(None not in each["ci95_m"]["z"] for each in found["targets"])
 
 
 def test_one_frequency_for_each_source_and_one_loop(reference_data):
