@@ -1,64 +1,23 @@
 """Tunnels in beds, rough rock and other difficult ground, on sites solved by finite elements.
 
 Name some studies to run only those; `--first` and `--count` choose another sample. `calibrate`
-prints what the calibrated constants rest on, from seeds below 1000, which no study uses. Each
-site's outcome is kept in the temporary folder until the estimator or the site changes.
+prints what the calibrated constants rest on, from seeds below 1000, which no study uses.
 """
 
 import argparse
-import hashlib
-import json
 import sys
-import time
-from functools import cache
-from pathlib import Path
 
 import numpy as np
 
-import models.scattering
-import survey.methods.crosshole
+from benchmarks.crosshole_outcomes import EXACT_HOLES, error_m, is_covered, located
 from benchmarks.measuring import report
-from survey.methods.crosshole.method import METHOD
 from tests.support.crosshole_ground import ground_site
-from tests.support.crosshole_sites import CACHE
 
 FIRST_SEED, COUNT = 5000, 40
+# The holes' default tolerance was set after the usual seeds had been seen.
+FIRST_SEEDS = {"wandering": 6000}
 FOUND_WITHIN_M = np.array([0.5, 0.3])
 EMPTY_KINDS = ("beds", "rough", "surface")
-
-
-@cache
-def estimator_digest() -> bytes:
-    package = Path(survey.methods.crosshole.__file__).parent
-    names = "analysis constants crossings estimator messages readings settings"
-    paths = [package / f"{name}.py" for name in names.split()]
-    for folder in (package / "fit", package / "shape", Path(models.scattering.__file__).parent):
-        paths += sorted(folder.glob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).digest()
-
-
-def located(site, **fit) -> dict:
-    """Return the result as JSON, with the processor time that it took."""
-    key = hashlib.sha256(estimator_digest() + repr((site, fit)).encode()).hexdigest()
-    if not (path := CACHE / f"{key}.json").exists():
-        inputs = site.survey(fit={"refine_shape": True, **fit})
-        start_s = time.process_time()
-        result = METHOD.locate(*inputs).to_json()
-        path.write_text(json.dumps({**result, "time_s": time.process_time() - start_s}), "utf-8")
-    return json.loads(path.read_text("utf-8"))
-
-
-def truth_m(site):
-    return np.array([site.voids[0].along_m, site.voids[0].z_m])
-
-
-def error_m(site, target):
-    return np.array([target["x_m"], target["z_m"]]) - truth_m(site)
-
-
-def is_covered(site, target) -> bool:
-    low_m, high_m = np.array([target["ci95_m"][axis] for axis in "xz"]).T
-    return bool(np.all((low_m <= truth_m(site)) & (truth_m(site) <= high_m)))
 
 
 def is_cleared(result) -> bool:
@@ -135,8 +94,8 @@ def wet_zones(seeds) -> bool:
         cleared += is_cleared(result)
     return report(
         f"wet zone and tunnel: {close} of {len(seeds)} found within 1 m; {astray} with a target "
-        f"further off and no warning; {cleared} cleared (none allowed)",
-        not cleared,
+        f"further off and no warning, and {cleared} cleared (none of either allowed)",
+        not cleared and not astray,
     )
 
 
@@ -161,7 +120,7 @@ def calibrate(seeds) -> None:
     print(f"Largest log Bayes factors at {len(gains)} empty sites: {np.sort(gains)[-5:].round(1)}")
     shares = []
     for site in (ground_site(kind, seed) for kind in ("beds", "rough") for seed in seeds):
-        for target in located(site, hole_tolerance_deg=0, depth_tolerance=0)["targets"][:1]:
+        for target in located(site, **EXACT_HOLES)["targets"][:1]:
             half_m = np.ptp([target["ci95_m"][axis] for axis in "xz"], axis=1) / 2
             shares.append(np.abs(error_m(site, target)) / half_m)
     along, depth = np.quantile(shares, 0.95, axis=0)
@@ -177,9 +136,10 @@ def main(arguments=()) -> int:
     if given.studies == ["calibrate"]:
         calibrate(range(given.first or 0, (given.first or 0) + (given.count or 8)))
         return 0
-    first = FIRST_SEED if given.first is None else given.first
-    seeds = range(first, first + (given.count or COUNT))
-    met = [each for name in given.studies or STUDIES for each in STUDIES[name](seeds)]
+    met = []
+    for name in given.studies or STUDIES:
+        first = FIRST_SEEDS.get(name, FIRST_SEED) if given.first is None else given.first
+        met += STUDIES[name](range(first, first + (given.count or COUNT)))
     return int(not all(met))
 
 

@@ -5,16 +5,16 @@ fit was developed on square-on seeds below 1000 and oblique seeds below 100.
 """
 
 import sys
-import time
 
 import numpy as np
 
+from benchmarks.crosshole_outcomes import EXACT_HOLES, error_m, is_covered, located
+from benchmarks.crosshole_study import locate as by_circles
 from benchmarks.measuring import best_time_s, report
 from models.media import wavenumber_per_m
 from models.scattering.circle import CircularTunnel, line_source_ratio
 from models.scattering.matrix import scattering_matrix
 from models.scattering.tunnel import tunnel_body
-from survey.methods.crosshole.method import METHOD
 from tests.support.crosshole_sites import random_site
 from tests.support.oblique_sites import oblique_site
 
@@ -27,20 +27,7 @@ NAMES = {"square": "rectangular"}
 
 
 def shaped(site):
-    """The holes are exact, so their tolerance would only flatter the coverage."""
-    exact = {"hole_tolerance_deg": 0, "depth_tolerance": 0}
-    return METHOD.locate(*site.survey(fit={"refine_shape": True, **exact}))
-
-
-def error_m(site, target):
-    return np.subtract(target.position_m[::2], (site.voids[0].along_m, site.voids[0].z_m))
-
-
-def holds(site, target):
-    truth_m = site.voids[0].along_m, site.voids[0].z_m
-    return all(
-        low <= at <= high for at, (low, high) in zip(truth_m, target.ci95_m[::2], strict=True)
-    )
+    return located(site, **EXACT_HOLES)
 
 
 def rms_m(pairs):
@@ -50,18 +37,17 @@ def rms_m(pairs):
 def square_on(seeds) -> bool:
     found, circles, times_s = [], [], []
     for site in map(random_site, seeds):
-        circles += [(site, target) for target in METHOD.locate(*site.survey()).targets[:1]]
-        start_s = time.process_time()
-        found += [(site, target) for target in shaped(site).targets[:1]]
-        times_s += [time.process_time() - start_s] if site.has_phase else []
-    coverage = np.mean([holds(*pair) for pair in found])
+        circles += [(site, target) for target in by_circles(site)["targets"][:1]]
+        found += [(site, target) for target in shaped(site)["targets"][:1]]
+        times_s += [shaped(site)["time_s"]] if site.has_phase else []
+    coverage = np.mean([is_covered(*pair) for pair in found])
     print(f"Square-on tunnels: {len(found)} of {len(seeds)} detected ({len(circles)} by circles)")
     for axis, *values in zip(
         ("along", "depth"), rms_m(found), MOST_RMS_M, rms_m(circles), strict=True
     ):
         print("  RMS error, {}: {:.3f} m (at most {}); circles {:.3f} m".format(axis, *values))
     print(f"  Both intervals hold the truth: {coverage:.0%} (at least {REQUIRED_COVERAGE:.0%})")
-    describe_shapes([(site.voids[0], target.parameters) for site, target in found])
+    describe_shapes([(site.voids[0], target["parameters"]) for site, target in found])
     is_quick = report(
         f"A whole fit of 336 readings: median {np.median(times_s):.1f} s, longest "
         f"{max(times_s):.1f} s (under {MEDIAN_AIM_S} and {LONGEST_AIM_S} s)",
@@ -85,11 +71,12 @@ def describe_shapes(pairs):
 
 
 def oblique(seeds) -> bool:
-    found = [(site, t) for site in map(oblique_site, seeds) for t in shaped(site).targets[:1]]
+    found = [(site, t) for site in map(oblique_site, seeds) for t in shaped(site)["targets"][:1]]
     worst_m = max(np.hypot(*error_m(*pair)) for pair in found)
-    skews_deg = [t.parameters["skew_deg"] for _, t in found if "skew_deg" in t.parameters]
+    skews_deg = [t["parameters"]["skew_deg"] for _, t in found if "skew_deg" in t["parameters"]]
+    held = sum(is_covered(*pair) for pair in found)
     print(
-        f"Tunnels at 45°: {len(found)} of {len(seeds)} detected, {sum(holds(*p) for p in found)} "
+        f"Tunnels at 45°: {len(found)} of {len(seeds)} detected, {held} "
         f"inside both intervals; largest error {worst_m:.2f} m (at most {MOST_OBLIQUE_ERROR_M})"
     )
     print(f"  Skews reported: {', '.join(f'{skew_deg:.0f}°' for skew_deg in skews_deg) or 'none'}")
@@ -98,9 +85,9 @@ def oblique(seeds) -> bool:
 
 def empty(seeds) -> bool:
     sites = [
-        site for site in (random_site(s, tunnel=False) for s in seeds) if shaped(site).detected
+        site for site in (random_site(s, tunnel=False) for s in seeds) if shaped(site)["detected"]
     ]
-    added = sum(not METHOD.locate(*site.survey()).detected for site in sites)
+    added = sum(not by_circles(site)["detected"] for site in sites)
     print(
         f"No tunnel: {len(sites)} of {len(seeds)} false, {added} of them from shapes (none allowed)"
     )
@@ -120,7 +107,7 @@ def moving() -> bool:
     return report(f"{text} (at most {MOST_MOVING_RATIO:g})", arch_s <= MOST_MOVING_RATIO * circle_s)
 
 
-def main(first: int = 1000, tunnels: int = 16, skewed: int = 4, none: int = 8) -> int:
+def main(first: int = 1000, tunnels: int = 40, skewed: int = 10, none: int = 20) -> int:
     studies = (square_on, tunnels), (oblique, skewed), (empty, none)
     met = [moving()] + [study(range(first, first + count)) for study, count in studies if count]
     return int(not all(met))

@@ -8,8 +8,7 @@ import sys
 
 import numpy as np
 
-from survey.methods.crosshole.estimator import analyses_of
-from survey.methods.crosshole.method import METHOD
+from benchmarks.crosshole_outcomes import EXACT_HOLES, error_m, located, truth_m
 from tests.support.crosshole_sites import random_site
 
 REQUIRED_COVERAGE = 0.88
@@ -17,8 +16,7 @@ MOST_FALSE_DETECTIONS = 0.02
 
 
 def locate(site):
-    """The holes are exact, so their tolerance would only flatter the coverage."""
-    return METHOD.locate(*site.survey(fit={"hole_tolerance_deg": 0, "depth_tolerance": 0}))
+    return located(site, refine_shape=False, **EXACT_HOLES)
 
 
 def describe(name, errors_m):
@@ -34,16 +32,16 @@ def with_tunnels(seeds) -> float:
     errors_m, ruler_errors_m, held, warned = [], [], [], 0
     for seed in seeds:
         site = random_site(seed)
-        result, truth_m = locate(site), np.array([site.voids[0].along_m, site.voids[0].z_m])
-        if (ruler_m := analyses_of(result)[0].back_projection.centre_m) is not None:
-            ruler_errors_m.append(ruler_m - truth_m)
-        if not result.detected:
-            warned += bool(result.warnings)
+        result, true_m = locate(site), truth_m(site)
+        if ruler_m := result["parameters"]["sections"][0].get("back_projection_m"):
+            ruler_errors_m.append(ruler_m[::2] - true_m)
+        if not result["detected"]:
+            warned += bool(result["warnings"])
             continue
-        target = result.targets[0]
-        errors_m.append(np.array(target.position_m)[::2] - truth_m)
-        low_m, high_m = np.array(target.ci95_m)[::2].T
-        held.append((low_m <= truth_m) & (truth_m <= high_m))
+        target = result["targets"][0]
+        errors_m.append(error_m(site, target))
+        low_m, high_m = np.array([target["ci95_m"][axis] for axis in "xz"]).T
+        held.append((low_m <= true_m) & (true_m <= high_m))
     print(f"Detected {len(held)} of {len(seeds)} tunnels; {warned} of the rest gave a warning")
     describe("Circle fit", errors_m)
     describe("Back-projection", ruler_errors_m)
@@ -59,8 +57,8 @@ def with_tunnels(seeds) -> float:
 
 def without_tunnels(seeds) -> float:
     results = [locate(random_site(seed, tunnel=False)) for seed in seeds]
-    false = sum(result.detected for result in results)
-    cleared = sum("seen_z_m" in result.parameters["sections"][0] for result in results)
+    false = sum(result["detected"] for result in results)
+    cleared = sum("seen_z_m" in result["parameters"]["sections"][0] for result in results)
     print(
         f"False detections: {false} of {len(seeds)} (at most {MOST_FALSE_DETECTIONS:.0%}); "
         f"a detection limit was given for {cleared}"

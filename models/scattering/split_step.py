@@ -205,8 +205,7 @@ class SplitStepSolver:
 
         secant = np.minimum(k.real / self._kx.real, _LARGEST_SECANT)
         shapes = self._shapes(grid.z_m) * np.sqrt(secant * grid.cell_m)
-        self._weighted = shapes.T.astype(np.complex64)
-        single = shapes.astype(np.float32)
+        self._weighted = single = shapes.astype(np.float32)
         self._couplings = (single[:, :, None] * single[:, None]).reshape(len(shapes), -1)
         absorption = (shapes.T * grid.absorption_per_m) @ shapes
         step = linalg.expm(-grid.slab_m * (1j * np.diag(self._lossless_kx) + absorption))
@@ -310,7 +309,8 @@ class SplitStepSolver:
         q = np.minimum(self._q, 0.995 * wavenumber_per_m.real)
         kx = np.sqrt(wavenumber_per_m**2 - q**2)
         orders = np.arange(-max_order, max_order + 1)[:, None]
-        turn = (((kx + 1j * q) / wavenumber_per_m) ** orders / 2).astype(np.complex64)
+        turn = np.exp(orders * np.log((kx + 1j * q) / wavenumber_per_m).astype(np.complex64))
+        turn = turn.astype(np.complex64) / np.float32(2)
         rise = np.exp(1j * self._angles(centres_m[:, 1])).astype(np.complex64)[:, None]
         waves = rise * turn + rise.conj() * turn[::-1]
         travel = np.exp(-1j * np.outer(centres_m[:, 0] - self.grid.along_m[slab], kx))
@@ -462,19 +462,22 @@ class Wavefield:
 
     @cached_property
     def _fields(self) -> list[tuple[SingleArray, dict[int, SingleArray]]]:
-        """For each end: its field by cell, and half of what inclusions add at their screens."""
+        """For each end: (antennas, slabs, cells), and half of what inclusions add at a screen."""
         fields, weighted = [], self.solver._weighted
         for end, waves in enumerate((self.forward, self.backward)):
-            field = (waves.reshape(-1, len(weighted)) @ weighted).reshape(*waves.shape[:2], -1)
+            field = np.empty((waves.shape[1], len(waves), len(weighted)), np.complex64)
+            for slab, modes in enumerate(waves):  # The shapes are real, which halves the work.
+                parts = weighted @ np.ascontiguousarray(modes.T).view(np.float32)
+                field[:, slab] = parts.view(np.complex64).T
             # An antenna's wave crosses half of its own screen, and so does an inclusion's.
             slabs = self.solver._ends[end].slabs
-            field[slabs, np.arange(len(slabs))] *= np.float32(0.5)
+            field[np.arange(len(slabs)), slabs] *= np.float32(0.5)
             halves = {
-                slab: waves[slab] @ (0.5 * (operator.T if end else operator) @ weighted)
+                slab: waves[slab] @ (0.5 * (operator.T if end else operator) @ weighted.T)
                 for slab, operator in self._scattering.items()
             }
             for slab, half in halves.items():
-                field[slab] += half
+                field[:, slab] += half
             fields.append((field, halves))
         return fields
 
@@ -488,7 +491,7 @@ class Wavefield:
 
         Returns
         -------
-        kernel : (slabs, readings, cells) complex array
+        kernel : (readings, slabs, cells) complex array
             (W u) (W v) dz.
         scale : (readings,) complex array
             The other factor, which is more cheaply applied once the cells have been summed.
@@ -497,8 +500,8 @@ class Wavefield:
         scale = -1j * solver.wavenumber_per_m.real * solver.grid.slab_m / self.direct[readings]
         (sent, scattered), (heard, echoed) = self._fields
         sources, receivers = self.source_of_reading[readings], self.receiver_of_reading[readings]
-        kernel = sent.take(sources, axis=1)
-        kernel *= heard.take(receivers, axis=1)
+        kernel = sent.take(sources, axis=0)
+        kernel *= heard.take(receivers, axis=0)
         for slab in scattered:  # The two scattered waves lie on opposite sides, and never meet.
-            kernel[slab] -= scattered[slab][sources] * echoed[slab][receivers]
+            kernel[:, slab] -= scattered[slab][sources] * echoed[slab][receivers]
         return kernel, scale

@@ -8,18 +8,18 @@ import numpy as np
 from survey.methods.crosshole import constants
 from survey.methods.crosshole.backprojection import BackProjection, back_project
 from survey.methods.crosshole.crossings import TunnelCrossing, anomaly_crossings, circle_crossings
-from survey.methods.crosshole.fit.detection import Detection, detect, is_poor
-from survey.methods.crosshole.fit.multistart import refit
+from survey.methods.crosshole.fit.detection import Detection, detect, detect_again, is_poor
 from survey.methods.crosshole.fit.panels import Panel
 from survey.methods.crosshole.fit.permittivity_restarts import with_other_rock
+from survey.methods.crosshole.fit.refitting import is_busy, is_doubtful, refit, strain
 from survey.methods.crosshole.fit.sensitivity import Sensitivity, sensitivity
 from survey.methods.crosshole.fit.solver import Fit, Problem
 from survey.methods.crosshole.readings import SectionReadings
 from survey.methods.crosshole.settings import CrossholeSettings
 
-# The live fit searches the whole section again when the readings have grown by this factor, or by
-# the second where a tunnel stands well clear of the threshold and nothing competes with it.
-_SEARCH_AGAIN, _SEARCH_AGAIN_IF_CLEAR = 1.25, 1.7
+# The live fit weighs the hypotheses again when the readings have grown by this factor, or by the
+# second where a tunnel is clear. Past the third, the earlier fits are no use as starts.
+_WEIGH_AGAIN, _WEIGH_AGAIN_IF_CLEAR, _SEARCH_AFRESH = 1.15, 1.3, 1.8
 _FOLLOWING_ROUNDS = 2
 _MOVED_SDS = 3.5
 
@@ -30,7 +30,7 @@ class Analysis:
     settings: CrossholeSettings
     """As stated. The fit's problem has another permittivity if that fitted better."""
     detection: Detection
-    """That of the last global search, which while readings arrive may be a few readings old."""
+    """That of the last search, which while readings arrive may be a few readings old."""
     fit: Fit
     """Of all the panel's readings."""
     crossings: Sequence[TunnelCrossing]
@@ -55,14 +55,8 @@ class Analysis:
 def analyse(panel: Panel, settings: CrossholeSettings, *, final: bool = False) -> Analysis:
     """If `final`, go on to other rock, other fills and other outlines."""
     detection = detect(Problem(panel.readings, settings), is_thorough=final)
-    noise_sd = float(np.median(detection.fit.sd))
-    if detection.is_poor_fit and panel.readings.has_phase.any():
-        # Phase is the first thing that a fault spoils.
-        problem = Problem(panel.readings.without_phase(), settings)
-        by_magnitude = detect(problem, is_thorough=final)
-        is_quieter = np.median(by_magnitude.fit.sd) < constants.PHASE_FAULT_SHARE * noise_sd
-        if is_quieter and by_magnitude.is_tunnel and not by_magnitude.is_poor_fit:
-            detection = by_magnitude
+    if panel.readings.has_phase.any():
+        detection = _without_faulty_phase(detection, is_thorough=final)
     analysis = _conclude(panel, settings, with_other_rock(detection) if final else detection)
     analysis = replace(analysis, is_final=final and settings.fit.refine_shape)
     if (
@@ -79,6 +73,26 @@ def analyse(panel: Panel, settings: CrossholeSettings, *, final: bool = False) -
         others = [each for each in analysis.alternatives if not crossing.holds(each)]
         return replace(analysis, crossings=[crossing], alternatives=others, shape_findings=findings)
     return analysis
+
+
+def _without_faulty_phase(detection: Detection, *, is_thorough: bool) -> Detection:
+    """Phase is the first thing that a fault spoils, so the magnitudes alone may do better."""
+    fit, problem = detection.fit, detection.fit.problem
+    is_reversed = False
+    # Ground and couplings can absorb a whole tunnel whose phases are reversed.
+    if is_busy(fit) and not detection.is_clear:
+        reversed_problem = Problem(problem.readings.with_phase_reversed(), problem.settings)
+        other = detect(reversed_problem, is_thorough=False)
+        is_likelier = detection.log_bayes_factor(other.fit, fit) > constants.DETECTION_THRESHOLD
+        is_reversed = is_likelier and other.is_clear and not is_doubtful(other.fit)
+    is_noisy = np.median(fit.sd) > constants.POOR_FIT_SD
+    if not (is_reversed or is_noisy or strain(fit) > constants.POOR_FIT_SHARE):
+        return detection
+    problem = Problem(problem.readings.without_phase(), problem.settings)
+    other_way = detect(problem, is_thorough=is_thorough)
+    is_quieter = np.median(other_way.fit.sd) < constants.PHASE_FAULT_SHARE * np.median(fit.sd)
+    is_better = is_quieter and other_way.is_tunnel and not other_way.is_poor_fit
+    return other_way if is_reversed or is_better else detection
 
 
 def _owned(panel: Panel, crossings: Sequence[TunnelCrossing]) -> list[TunnelCrossing]:
@@ -109,15 +123,13 @@ def _conclude(panel: Panel, settings: CrossholeSettings, detection: Detection) -
 
 
 def carry_forward(earlier: Analysis, panel: Panel) -> Analysis | None:
-    """Refit what was found to a few more readings; None if it is time to search again."""
+    """Go on from an analysis of fewer readings; None if these must be searched afresh."""
     detection, readings = earlier.detection, panel.readings
     searched = detection.rock.problem.readings
-    is_clear = detection.is_tunnel and not detection.is_weak and not earlier.alternatives
-    growth = _SEARCH_AGAIN_IF_CLEAR if is_clear else _SEARCH_AGAIN
     is_continued = (
         not earlier.is_final
         and earlier.fit.problem.settings == earlier.settings
-        and len(searched.rows) <= len(readings.rows) <= growth * len(searched.rows)
+        and len(searched.rows) <= len(readings.rows) <= _SEARCH_AFRESH * len(searched.rows)
         and np.isin(searched.rows, readings.rows).mean() > 0.8
         and np.array_equal(readings.frequencies_hz, searched.frequencies_hz)
         and np.allclose(readings.plane.axis, searched.plane.axis, atol=0.01)
@@ -131,8 +143,18 @@ def carry_forward(earlier: Analysis, panel: Panel) -> Analysis | None:
         earlier.settings,
         reflects=earlier.fit.problem.reflects,
     )
+    growth = _WEIGH_AGAIN_IF_CLEAR if detection.is_clear else _WEIGH_AGAIN
+    is_due = len(readings.rows) > growth * len(searched.rows)
+    if not is_due and (followed := _followed(earlier, panel, problem)):
+        return followed
+    again = detect_again(problem, detection)
+    return _conclude(panel, earlier.settings, again) if again else None
+
+
+def _followed(earlier: Analysis, panel: Panel, problem: Problem) -> Analysis | None:
+    """Refit only what was found; None if that no longer holds."""
     fit = refit(problem.continuing(earlier.fit), 0, _FOLLOWING_ROUNDS)
-    if fit is None or (is_poor(fit) and not detection.is_poor_fit):
+    if fit is None or (is_poor(fit) and not earlier.detection.is_poor_fit):
         return None
     crossings, anomalies = (
         _owned(panel, each(fit)) for each in (circle_crossings, anomaly_crossings)

@@ -13,8 +13,11 @@ VOID_LOG_ODDS = math.log(20)
 """Prior. A body is called a tunnel when that is this much likelier than a mild contrast."""
 FIRST_BODY_SHARE = 0.05
 """Prior. A second body must also earn this share of the first one's log Bayes factor."""
+OTHER_FILL_SHARE = 0.04
+"""Prior. So must another fill, over air. Part of its gain only stands in for the outline."""
 CLEAR_THRESHOLDS = 3.0
-"""Prior. A detection under this many thresholds is called weak, and should be confirmed."""
+"""Prior. A detection under this many thresholds is called weak, and should be confirmed.
+In ground that the fit does not explain, it is not believed."""
 HINT_SHARE = 0.5
 """Prior. From this share of the threshold, a sign is mentioned and guidance follows it up."""
 FILL_PRIORS = {"air": 0.65, "water": 0.15, "metal": 0.1, "partial": 0.1}
@@ -43,24 +46,33 @@ PHASE_FAULT_SHARE = 0.6
 class VarianceComponent(NamedTuple):
     usual_sd: float
     largest_sd: float
+    unprompted_sd: float = math.inf
+    """A fit learns no more than this, unless it was started with more."""
 
 
 BEDS = VarianceComponent(0.03, 0.12)
 """Prior. Of the wavenumber across the beds, as a fraction: half that of the permittivity."""
 BED_LOSS = VarianceComponent(0.25, 1.0)
 """Prior. Of the attenuation across the beds, as a fraction of the rock's."""
+WATER_TABLE = VarianceComponent(0.015, 0.12)
+"""Prior. Of the wavenumber with height, whatever the beds' dip, as a fraction."""
 HETEROGENEITY = VarianceComponent(0.015, 0.045)
 """Prior. Of the wavenumber from place to place, as a fraction."""
 HETEROGENEOUS_LOSS = VarianceComponent(0.05, 0.25)
 """Prior. Of the attenuation from place to place, as a fraction."""
 COUPLING = VarianceComponent(0.08, 0.8)
 """Prior. Of an antenna's complex gain along its hole, in nepers and radians."""
+COUPLING_STEP = VarianceComponent(0.25, 0.8)
+"""Prior. Of a sudden change of that gain, as at the water level, once the views have shown one."""
 DRIFT = VarianceComponent(0.05, 0.5)
 """Prior. Of a run's gain from its start to its end, in nepers; twice as much in radians."""
 HOLE_OFFSET = VarianceComponent(0.1, 0.7)
 """Prior. Of a hole's smooth departure from its stated course, in wavelengths."""
-LEAKAGE = VarianceComponent(0.03, 0.6)
-"""Prior. Of the signal that passes between the cables, as a fraction of the direct wave."""
+LEAKAGE = VarianceComponent(0.015, 0.6, 0.02)
+"""Prior. Of the signal that passes between the cables, as a fraction of the direct wave. Taken from
+that wave, it magnifies whatever scatters, so much of it is tried only after the search."""
+LEAKAGE_LOG_ODDS = 3.0
+"""Prior. Against that much."""
 GUIDED_LEAKAGE = VarianceComponent(0.2, 0.8)
 """Prior. The same for a wave along the cables, once a periodogram has shown one."""
 SURFACE_WAVES = VarianceComponent(0.5, 4.0)
@@ -75,7 +87,15 @@ HYPERPRIOR_WEIGHT, HYPERPRIOR_VARIANCE = 0.4, 0.15
 POOR_FIT_SD = 0.14
 """Prior. A fit that leaves this fraction of the direct wave clears no ground."""
 POOR_FIT_SHARE = 0.85
-"""Prior. Nor does one that needs this share of the largest heterogeneity, offset or drift."""
+"""Prior. Nor does one that needs this share of the largest heterogeneity or nuisance term."""
+POOR_FIT_PATTERN_SD = 0.05
+"""Prior. Nor one that leaves a pattern, common to neighbouring readings, of this fraction."""
+SUSPECT_THRESHOLDS = 6.0
+"""Prior. The multiple of the threshold for a body that the holes or the cables could mimic."""
+AT_HOLE_WAVELENGTHS = 0.8
+"""Prior. That is one that lies wholly this near an antenna, where a washout or casing may be."""
+LEAKY_SHARE = 0.3
+"""Prior. And one that needs this share of the largest leakage, which is also warned of."""
 CLEARANCE_MARGIN = 4.0
 """Prior. A size is ruled out where it should earn this multiple of the threshold."""
 

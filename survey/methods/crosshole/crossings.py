@@ -11,8 +11,8 @@ from survey.core.confidence import NORMAL_95, REGION_95
 from survey.core.result import Target
 from survey.methods.crosshole import constants
 from survey.methods.crosshole.fit.bodies import FILL_NAMES, LENS_PREFIX, Disc
-from survey.methods.crosshole.fit.multistart import strain
 from survey.methods.crosshole.fit.parameters import Values
+from survey.methods.crosshole.fit.refitting import is_unexplained
 from survey.methods.crosshole.fit.solver import Fit
 from survey.methods.crosshole.readings import SectionReadings
 from survey.methods.crosshole.sections import Plane
@@ -148,7 +148,7 @@ def completed(covariance_m2: FloatArray, fit: Fit, disc: Disc) -> FloatArray:
     In ground that it barely explains, a fit may have settled on one edge too.
     """
     readings = fit.problem.readings
-    if not len(passing_tilts(readings, disc)) or strain(fit) > constants.POOR_FIT_SHARE:
+    if not len(passing_tilts(readings, disc)) or is_unexplained(fit):
         omitted_m = np.multiply(constants.ONE_EDGE_ERROR_WAVELENGTHS, readings.wavelength_m)
         covariance_m2 = covariance_m2 + np.diag((np.diag(covariance_m2) > 0) * omitted_m**2)
     widest_m = float(np.median(readings.range_m)) / 2

@@ -22,7 +22,7 @@ from survey.methods.crosshole.performance import (
 )
 from survey.methods.crosshole.plots import ALONG, HEIGHT
 from survey.methods.crosshole.settings import CrossholePlanSettings, CrossholeSettings
-from survey.methods.crosshole.views import STEP_WAVELENGTHS, HolePair, round_down, shadow_reach_m
+from survey.methods.crosshole.views import STEP_WAVELENGTHS, HolePair, easy_step_m, shadow_reach_m
 from survey.radio.settings import LOAD_OHM
 
 _FREQUENCY_STEP = 1.15
@@ -124,7 +124,7 @@ def _plan_at(settings: CrossholeSettings, frequency_hz: float) -> dict[str, Any]
     return {
         **holes,
         "frequencies_hz": [frequency_hz],
-        "step_m": round_down(min(step_m, longest_m / _FEWEST_STATIONS or step_m)),
+        "step_m": easy_step_m(min(step_m, longest_m / _FEWEST_STATIONS or step_m), settings),
         "views": _views_of(settings),
     }
 
@@ -255,8 +255,8 @@ def _findings(values: dict[str, Any], settings: CrossholeSettings) -> Iterator[s
         f"Link: the weakest direct wave is {1e6 * values['weakest_signal_v']:.3g} µV, "
         f"{abs(values['signal_to_noise_db']):.0f} dB "
         f"{'above' if values['signal_to_noise_db'] >= 0 else 'below'} the noise, from "
-        f"{1e3 * values['transmitter_power_w']:.2g} mW. To follow the nulls takes "
-        f"{_LEAST_SIGNAL_TO_NOISE_DB:.0f} dB, or {1e3 * values['least_power_w']:.3g} mW."
+        f"{_power(values['transmitter_power_w'])}. To follow the nulls takes "
+        f"{_LEAST_SIGNAL_TO_NOISE_DB:.0f} dB, or {_power(values['least_power_w'])}."
     )
     if dynamic_range_db(settings) is None:  # For a bare analyser, this is a warning.
         yield from _stand_ins(settings)
@@ -311,3 +311,7 @@ def _warnings(values: dict[str, Any], forecast: PerformanceForecast) -> Iterator
         yield "The battery will not last. Carry a second, or log continuously."
     if forecast.is_partial:
         yield "The forecast covers the middle of the largest section only; the time covers it all."
+
+
+def _power(power_w: float) -> str:
+    return f"{1e3 * power_w:.3g} mW" if power_w < 0.9995 else f"{float(f'{power_w:.3g}'):,g} W"

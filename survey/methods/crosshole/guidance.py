@@ -25,7 +25,7 @@ from survey.methods.crosshole.forecast import Forecast, planned_table
 from survey.methods.crosshole.performance import second_frequency_hz, wavelength_m
 from survey.methods.crosshole.readings import read_sections
 from survey.methods.crosshole.settings import CrossholeSettings
-from survey.methods.crosshole.views import STEP_WAVELENGTHS, HolePair, round_down, shadow_reach_m
+from survey.methods.crosshole.views import STEP_WAVELENGTHS, HolePair, easy_step_m, shadow_reach_m
 
 _TILTS_DEG = (-35, -20, 0, 20, 35)
 _LOW_TILTS_DEG = (0, -17, 17)
@@ -162,7 +162,7 @@ class _Chooser:
         self, disc: Disc, tilts_deg: Sequence[float], frequency_hz: float
     ) -> Iterator[plan.Traverse]:
         wave_m = wavelength_m(self.settings, frequency_hz)
-        step_m = round_down(STEP_WAVELENGTHS * wave_m)
+        step_m = easy_step_m(STEP_WAVELENGTHS * wave_m, self.settings)
         level_m = self.pair.depths_level_with_m(np.full(2, disc.z_m), self.last_m)
         beside_m = self.readings.plane.flatten(self.pair.points_m(level_m))[:, 0] - disc.along_m
         half_m = shadow_reach_m(disc.radius_m, wave_m, float(np.ptp(beside_m)))

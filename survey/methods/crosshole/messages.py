@@ -12,6 +12,7 @@ from survey.methods.crosshole.crossings import TunnelCrossing, passing_tilts
 from survey.methods.crosshole.fit import panels
 from survey.methods.crosshole.fit.bodies import Fill, sought_fills
 from survey.methods.crosshole.fit.media import STEEPEST_SLOPE
+from survey.methods.crosshole.fit.refitting import is_unexplained
 from survey.methods.crosshole.fit.sensitivity import Sensitivity
 from survey.methods.crosshole.fit.solver import Fit
 from survey.methods.crosshole.readings import SectionReadings
@@ -68,6 +69,8 @@ def headline(
 ) -> str:
     """Return the answer in a line, or nothing where "located" or "not detected" says it truly."""
     crossings = sum(len(tunnel.crossings) for tunnel in tunnels)
+    if any(analysis.crossings and is_unexplained(analysis.fit) for analysis in analyses):
+        return "A tunnel is likely, but the ground is not explained, so it is NOT cleared."
     if len(tunnels) == 1 and crossings > 1:
         return f"One tunnel was located, where it crosses {crossings} sections."
     if crossings > len(tunnels):
@@ -103,7 +106,10 @@ def assumptions(settings: CrossholeSettings, analyses: Sequence[Analysis]) -> li
             f"right to {100 * fit.depth_tolerance:g}%. The intervals include this. To change it, "
             "set hole_tolerance_deg, surveyed_hole_tolerance_deg or depth_tolerance under [fit]."
         )
-    ground = "The ground is beds of one dip, with random heterogeneity and at most one other body."
+    ground = (
+        "The ground is beds of one dip and a level water table, with random heterogeneity and at "
+        "most one other body."
+    )
     if not any(analysis.fit.problem.ground for analysis in analyses):
         ground = (
             "The rock is uniform, or a baseline cancels it, but for a smooth ripple in each view."
@@ -163,9 +169,9 @@ def warnings(analysis: Analysis) -> Iterator[str]:
         yield _anomaly_warning(analysis, anomaly)
     if detection.is_poor_fit:
         yield (
-            "The readings hold something strong that the fit does not explain, such as a wet zone "
-            "or a fault, so the rest of the ground is NOT cleared. Look at `emsurvey image`, and "
-            "add views at a lower frequency."
+            "The readings hold something that the fit does not explain, such as a wet zone, a "
+            "fault or antennas that couple unevenly, so the rest of the ground is NOT cleared. "
+            "Look at `emsurvey image`, and add views at a lower frequency."
         )
     elif not detection.has_body and analysis.sensitivity is None:
         yield "The search kept to what [fit] allows, so the rest of the ground is not cleared."
@@ -179,6 +185,11 @@ def warnings(analysis: Analysis) -> Iterator[str]:
         yield (
             "The detection is weak, so the place may be further out than its intervals say. "
             "Confirm it with more views or a second frequency before drilling."
+        )
+    if analysis.crossings and detection.void_log_odds < constants.VOID_LOG_ODDS:
+        yield (
+            "Magnitudes alone do not tell this tunnel from a natural lens. Log a view with phase "
+            "before drilling."
         )
     if detection.perhaps_two:
         place = _place(detection.perhaps_two.discs[-1][:2], analysis)
@@ -198,7 +209,7 @@ def warnings(analysis: Analysis) -> Iterator[str]:
 def _anomaly_warning(analysis: Analysis, anomaly: TunnelCrossing) -> str:
     detection, sizes = analysis.detection, anomaly.parameters
     width, height = (_length(sizes[name], analysis) for name in ("width_m", "height_m"))
-    lead = -detection.log_bayes_factor(detection.tunnel, detection.lens)
+    lead = -detection.void_log_odds
     is_open = detection.tunnel and not analysis.crossings and lead < constants.VOID_LOG_ODDS
     return (
         f"A body about {width} by {height}, of relative permittivity near "
@@ -228,7 +239,10 @@ def _fit_warnings(analysis: Analysis) -> Iterator[str]:
             f"View {', '.join(dict.fromkeys(noisy))} fits far worse than the rest and was given "
             "less weight. Check its depths and cables, and repeat it."
         )
-    if fit.share_of_largest("leakage") > 0.3 or fit.share_of_largest("guided leakage") > 0.1:
+    if (
+        fit.share_of_largest("leakage") > constants.LEAKY_SHARE
+        or fit.share_of_largest("guided leakage") > 0.1
+    ):
         yield "Some signal seems to pass between the cables. Keep them apart, or add ferrites."
 
 
@@ -264,16 +278,19 @@ def _constant_warnings(analysis: Analysis) -> Iterator[str]:
 
 def ground_summary(fit: Fit) -> dict[str, float]:
     """Return the sds of the permittivity, as fractions, and the dip if the beds have one to see."""
-    beds, patches = (
+    beds, water, patches = (
         2 * component.largest_sd * fit.share_of_largest(name)
         for name, component in (
             ("beds", constants.BEDS),
+            ("water table", constants.WATER_TABLE),
             ("heterogeneity", constants.HETEROGENEITY),
         )
     )
-    summary = {"bed_variation": beds, "heterogeneity": patches}
-    if fit.problem.ground and beds > _BEDDED_CONTRAST:
-        dip_rad = np.arctan(fit.values["dip"]) - np.angle(fit.problem.ground.frame.turn)
+    summary = {"bed_variation": float(np.hypot(beds, water)), "heterogeneity": patches}
+    if fit.problem.ground and summary["bed_variation"] > _BEDDED_CONTRAST:
+        # Level beds and a water table are fitted alike, and then the dip belongs to neither.
+        dip = fit.values["dip"] if beds > _BEDDED_CONTRAST / 2 else 0.0
+        dip_rad = np.arctan(dip) - np.angle(fit.problem.ground.frame.turn)
         summary["bed_dip_deg"] = float(np.degrees(dip_rad))
     return summary
 
@@ -313,8 +330,9 @@ def _sensitivity_finding(analysis: Analysis, limits: Sensitivity) -> str:
     limit = detection_limit(limits)
     if limit is None:
         return (
-            "These readings could have missed a tunnel of any size, so they do not clear the "
-            "ground. Log longer views at more offsets, with phase if you can."
+            "No size of tunnel is ruled out all the way from hole to hole, so these readings do "
+            "not clear the ground. The section's map of limits shows what is ruled out where. "
+            "Log longer views at more offsets, with phase if you can."
         )
     radius_m, (low_m, high_m) = limit
     radius = analysis.settings.length(radius_m, radius_m)

@@ -185,7 +185,9 @@ class PerformanceForecast:
             band: 0.0 for p in layout.processes.values() if p.component for band in p.bands
         }
         if ground := self.problem.ground:
-            beds = (self.bed_sd / constants.BEDS.usual_sd) ** 2
+            water_sd = _WATER_TABLE_SD * design.water_table
+            beds = (self.bed_sd**2 - water_sd**2) / constants.BEDS.usual_sd**2
+            variances["water table 0"] = (water_sd / constants.WATER_TABLE.usual_sd) ** 2
             variances |= dict.fromkeys([*layout.processes["beds"].bands, "bed loss 0"], beds)
             variances |= ground.model.band_variances(design.unevenness / 2, design.patch_m)
         return {"outline 0": 0.0, **variances}

@@ -141,6 +141,13 @@ class SectionReadings:
             has_phase=np.zeros(len(self), bool),
         )
 
+    def with_phase_reversed(self) -> "SectionReadings":
+        """Return them as they would be, but for each run's gain, had a lag been read as a lead."""
+        lag_rad = self.wavenumbers_per_m.real[self.frequency] * self.range_m
+        turn = np.exp(2j * lag_rad * (self.has_phase & ~self.has_baseline))
+        by_row = self.observed_by_row.conj() * turn[self.reading_of_row]
+        return replace(self, observed=self.observed.conj() * turn, observed_by_row=by_row)
+
     def as_read(self, values: ComplexArray) -> ComplexArray:
         """Return a field as these readings would show it: its magnitude where there is no phase."""
         return np.where(self.has_phase, values, np.abs(values))

@@ -7,6 +7,7 @@ import numpy as np
 
 from models.arrays import FloatArray
 from survey.core.errors import InputError
+from survey.core.units import from_metres, to_metres
 from survey.methods.crosshole.holes import Hole, spelt_as_defined, unknown_hole
 from survey.methods.crosshole.settings import CrossholeSettings
 
@@ -14,7 +15,12 @@ from survey.methods.crosshole.settings import CrossholeSettings
 STEP_WAVELENGTHS = 0.2
 
 
-def round_down(value: float) -> float:
+def easy_step_m(longest_m: float, settings: CrossholeSettings) -> float:
+    """Return a step that is a round figure in the survey's own units."""
+    return to_metres(_round_down(from_metres(longest_m, settings.units)), settings.units)
+
+
+def _round_down(value: float) -> float:
     """Round to a figure that is easy to set: 1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6 or 8 of a decade."""
     decade = 10.0 ** math.floor(math.log10(value))
     easy = max(m for m in (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8) if m * decade <= value * 1.02)

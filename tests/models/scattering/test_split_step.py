@@ -82,7 +82,7 @@ def test_dipping_beds_and_a_water_table_agree_with_finite_elements(changes, freq
 def test_a_tunnel_in_beds_agrees_with_finite_elements():
     site = replace(SMALL_SITE, rock=BEDS, antenna="loop")
     solver, potential = prepared(site)
-    assert misfit(site, solver.solve(potential, [circle(solver, "TM")[1]]).ratio) < 0.08
+    assert misfit(site, solver.solve(potential, [circle(solver, "TM")[1]]).ratio) < 0.06
 
 
 @pytest.mark.parametrize("antenna", ["dipole", "loop"])
@@ -115,7 +115,7 @@ def test_the_jacobian_is_the_slope_of_the_readings():
     change = 1e-3 * np.random.default_rng(0).normal(size=(*potential.shape, 2)) @ [1, 1j]
     moved = solver.solve(potential + change, bodies, 0.5).ratio - waves.ratio
     kernel, scale = waves.sensitivity()
-    assert rms(scale * np.einsum("jrz,jz->r", kernel, change) - moved) < 0.08 * rms(moved)
+    assert rms(scale * np.einsum("rjz,jz->r", kernel, change) - moved) < 0.08 * rms(moved)
     moved = solver.solve(potential, bodies, 0.51).ratio - waves.ratio
     assert rms(0.01 * waves.pattern_derivative - moved) < 0.03 * rms(moved)
 

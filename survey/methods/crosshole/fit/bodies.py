@@ -26,6 +26,8 @@ LENS_PREFIX = "lens_"
 SMALLEST_RADIUS_WAVELENGTHS = 0.03
 METAL_S_M = 100.0
 PARTIAL = "partial"
+# A lighter fill is not told from air in a bed whose own permittivity is uncertain.
+_LIGHTEST_PARTIAL = 2.0
 #: Where, in radii, the weak line scatterers lie that stand for a tunnel's error of outline.
 OUTLINE_SPOTS = np.append(np.exp(2j * np.pi * np.arange(11) / 11), 0)
 
@@ -83,9 +85,13 @@ def tried_fills(settings: CrossholeSettings) -> list[Fill]:
     A tall void passes for a larger circle with such a fill, so it is tried only if shapes are.
     """
     densest = _densest_partial_fill(settings)
-    if is_fill_stated(settings) or densest < 2 or not settings.fit.refine_shape:
+    if (
+        is_fill_stated(settings)
+        or densest < 1.5 * _LIGHTEST_PARTIAL
+        or not settings.fit.refine_shape
+    ):
         return sought_fills(settings)
-    constants = (1 + densest) / 2, settings.ground.conductivity_s_m / 2
+    constants = (_LIGHTEST_PARTIAL + densest) / 2, settings.ground.conductivity_s_m / 2
     return [*sought_fills(settings), Fill(PARTIAL, *constants, FILL_PRIORS[PARTIAL])]
 
 
@@ -139,7 +145,7 @@ class Tunnel:
         ]
         if fill.name == PARTIAL:
             densest = _densest_partial_fill(settings)
-            constants[0] = replace(constants[0], sd=math.inf, high=densest)
+            constants[0] = replace(constants[0], sd=math.inf, low=_LIGHTEST_PARTIAL, high=densest)
         constants = [
             replace(stated(p, getattr(settings.fit, p.name)), name=prefix + p.name)
             for p in constants

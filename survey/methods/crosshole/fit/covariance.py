@@ -11,6 +11,47 @@ from models.arrays import FloatArray
 Rows = NDArray[np.float32] | FloatArray
 
 _LEAST_PIVOT = 0.9
+_FEW_ROWS = 0.55
+
+
+def covariance_for(design: Rows) -> "LowRankCovariance | DenseCovariance":
+    """Return I + B B' in whichever form is quicker."""
+    is_wide = len(design) < _FEW_ROWS * design.shape[1]
+    return DenseCovariance(design) if is_wide else LowRankCovariance(design)
+
+
+class DenseCovariance:
+    """As `LowRankCovariance`, but factored whole, for few readings and many weights."""
+
+    def __init__(self, design: Rows) -> None:
+        self.design = design.astype(float, copy=False)
+        whole = self.design @ self.design.T + np.eye(len(design))
+        self._whitening = lapack.dtrtri(np.linalg.cholesky(whole), lower=1)[0]
+        self._whitened = self._whitening @ self.design
+
+    @property
+    def half_logdet(self) -> float:
+        return float(-np.log(np.diag(self._whitening)).sum())
+
+    def posterior_times(self, vectors: FloatArray) -> FloatArray:
+        return np.asarray(vectors - self._whitened.T @ (self._whitened @ vectors))
+
+    def posterior_variances(self) -> FloatArray:
+        return np.asarray(1 - np.einsum("ij,ij->j", self._whitened, self._whitened))
+
+    def trailing_covariance(self, count: int) -> FloatArray:
+        last = self._whitened[:, self._whitened.shape[1] - count :]
+        return np.asarray(np.eye(count) - last.T @ last)
+
+    def gram(self, columns: Rows) -> FloatArray:
+        whitened = self._whitening @ columns
+        return np.asarray(whitened.T @ whitened)
+
+    def mahalanobis(self, columns: Rows) -> FloatArray:
+        return np.asarray(np.sum((self._whitening @ columns) ** 2, axis=0) + 1e-30)
+
+    def solve(self, columns: FloatArray) -> FloatArray:
+        return np.asarray(self._whitening.T @ (self._whitening @ columns))
 
 
 class LowRankCovariance:

@@ -1,5 +1,6 @@
 """Choosing by evidence among rock alone, a tunnel or two, and a body of mild contrast."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -9,21 +10,23 @@ from survey.inversion.constants import ALTERNATIVE_CUTOFF
 from survey.methods.crosshole import constants
 from survey.methods.crosshole.constants import DETECTION_THRESHOLD, HINT_SHARE
 from survey.methods.crosshole.fit.bodies import Disc, Fill, Hypothesis, sought_fills
-from survey.methods.crosshole.fit.multistart import (
-    CANDIDATES,
-    WORTH_A_FIT,
-    MultiStart,
+from survey.methods.crosshole.fit.lens_starts import in_place_of_last_tunnel
+from survey.methods.crosshole.fit.multistart import CANDIDATES, MultiStart
+from survey.methods.crosshole.fit.refitting import (
     best,
+    is_busy,
     is_doubtful,
+    is_rough,
+    is_unexplained,
     refit,
-    strain,
 )
-from survey.methods.crosshole.fit.search import search
+from survey.methods.crosshole.fit.search import WORTH_A_FIT, alike, search
 from survey.methods.crosshole.fit.solver import Fit, Linearisation, Problem
 
 # Two circles closer than this many times their summed radii are one tunnel that is not round.
 _APART = 1.6
 _SPLIT_SIZE = 0.35
+_BRIEF_ROUNDS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,20 +50,38 @@ class Detection:
 
     @property
     def has_body(self) -> bool:
-        return max(map(self.log_bayes_factor, (self.tunnel, self.lens))) > DETECTION_THRESHOLD
+        return self._passes(self.tunnel) or self._passes(self.lens)
+
+    def _passes(self, fit: Fit | None) -> bool:
+        return fit is not None and self.log_bayes_factor(fit) > _threshold(fit)
 
     @property
     def is_tunnel(self) -> bool:
-        return self.log_bayes_factor(self.tunnel) > DETECTION_THRESHOLD and (
-            self.lens is None
-            or self.log_bayes_factor(self.tunnel, self.lens) > constants.VOID_LOG_ODDS
-        )
+        return self._passes(self.tunnel) and self.void_log_odds > self.void_log_odds_needed
+
+    @property
+    def void_log_odds_needed(self) -> float:
+        """Magnitudes seldom tell a void from a lens, so with them the lens must prove itself."""
+        return constants.VOID_LOG_ODDS * (1 if self.rock.problem.readings.has_phase.any() else -1)
+
+    @property
+    def void_log_odds(self) -> float:
+        """Of the tunnel against a body of mild contrast."""
+        return self.log_bayes_factor(self.tunnel, self.lens) if self.lens else np.inf
 
     @property
     def is_weak(self) -> bool:
         """Whether a tunnel is detected, but not far beyond the threshold."""
         clear = constants.CLEAR_THRESHOLDS * DETECTION_THRESHOLD
         return self.is_tunnel and self.log_bayes_factor(self.tunnel) < clear
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether a tunnel stands well beyond the threshold, and no other place competes."""
+        if self.tunnel is None or not self.is_tunnel or self.is_weak:
+            return False
+        wavelength_m, disc = self.tunnel.problem.readings.wavelength_m, self.tunnel.discs[0]
+        return all(alike(disc, fit.discs[0], wavelength_m) for fit in self.alternatives)
 
     @property
     def is_hinted(self) -> bool:
@@ -77,23 +98,49 @@ class Detection:
 
     @property
     def is_poor_fit(self) -> bool:
-        return is_poor(self.fit)
+        """A body that passes the threshold but is not believed leaves something unexplained."""
+        gain = max(map(self.log_bayes_factor, (self.tunnel, self.lens)))
+        return is_poor(self.fit) or (gain > DETECTION_THRESHOLD and not self.has_body)
 
-    def with_alternatives(self, tunnels: Sequence[Fit]) -> "Detection":
-        """Keep, likeliest first, the other tunnels that the best cannot rule out."""
+    def with_tunnels(self, tunnels: Sequence[Fit]) -> "Detection":
+        """Take the likeliest, and keep in order the others that it cannot rule out."""
+        if not tunnels:
+            return self
+        ranked = sorted(tunnels, key=lambda fit: -fit.log_evidence)
+        top, usual = ranked[0], sought_fills(self.rock.problem.settings)[0]
+        # If outlines are to be fitted, they choose between air and another fill.
+        share = 0.0 if top.problem.settings.fit.refine_shape else constants.OTHER_FILL_SHARE
+        margin = share * self.log_bayes_factor(top)
+        plain = (
+            fit
+            for fit in ranked
+            if fit.hypothesis.tunnels[0].fill == usual
+            and self.log_bayes_factor(top, fit) < margin
+            and math.dist(fit.discs[0][:2], top.discs[0][:2]) < top.discs[0].radius_m / 2
+        )
+        tunnel = next(plain, top)
         close = [
             fit
-            for fit in tunnels
-            if fit is not self.tunnel
-            and 2 * self.log_bayes_factor(self.tunnel, fit) < ALTERNATIVE_CUTOFF
+            for fit in ranked
+            if fit is not tunnel and 2 * self.log_bayes_factor(tunnel, fit) < ALTERNATIVE_CUTOFF
         ]
-        return replace(self, alternatives=sorted(close, key=lambda fit: -fit.log_evidence))
+        return replace(self, tunnel=tunnel, alternatives=close)
 
 
 def is_poor(fit: Fit) -> bool:
     """Tell whether the readings hold something strong that a fit does not account for."""
-    is_noisy = float(np.median(fit.sd)) > constants.POOR_FIT_SD
-    return is_noisy or strain(fit) > constants.POOR_FIT_SHARE
+    return float(np.median(fit.sd)) > constants.POOR_FIT_SD or is_unexplained(fit)
+
+
+def _threshold(fit: Fit) -> float:
+    """A body that may only stand in for something that the model lacks needs more evidence."""
+    readings, disc = fit.problem.readings, fit.hypothesis.bodies[0].disc(fit.values)
+    reach_m = np.hypot(*(readings.antennas_m - disc[:2]).T).min() + disc.radius_m
+    is_at_hole = reach_m < constants.AT_HOLE_WAVELENGTHS * readings.wavelength_m
+    is_leaky = fit.share_of_largest("leakage") > constants.LEAKY_SHARE
+    if is_at_hole or is_leaky:
+        return constants.SUSPECT_THRESHOLDS * DETECTION_THRESHOLD
+    return DETECTION_THRESHOLD * (constants.CLEAR_THRESHOLDS if is_unexplained(fit) else 1)
 
 
 def detect(problem: Problem, *, is_thorough: bool = True) -> Detection:
@@ -110,11 +157,42 @@ def detect(problem: Problem, *, is_thorough: bool = True) -> Detection:
     if starts.has_sign:
         starts.mirror_image()
         if is_thorough:
+            starts.converge(1)
+            starts.look_again()
             starts.other_fills()
             starts.other_sizes()
-            starts.finish_runners_up()
+            starts.converge(3)
     starts.fit_lens()
-    detection = Detection(starts.rock, starts.tunnel, starts.lens).with_alternatives(starts.tunnels)
+    if is_thorough:
+        starts.with_leakage()
+        if starts.has_sign:
+            starts.fit_sheet()
+    detection = Detection(starts.rock, lens=starts.lens).with_tunnels(starts.tunnels)
+    return _with_second_body(detection, starts.ground) if detection.has_body else detection
+
+
+def detect_again(problem: Problem, earlier: Detection) -> Detection | None:
+    """Weigh the hypotheses anew from their fits to fewer readings; None to search afresh."""
+    is_sign = earlier.log_bayes_factor(earlier.tunnel) > HINT_SHARE * DETECTION_THRESHOLD
+    known = [earlier.tunnel, *earlier.alternatives[:1]] if earlier.tunnel and is_sign else []
+    if any(len(fit.hypothesis.bodies) > 1 for fit in known):
+        return None
+    if (starts := MultiStart.resuming(problem, earlier.rock, known)) is None:
+        return None
+    top = starts.tunnel
+    if not (earlier.is_clear and top and not is_doubtful(top) and not is_rough(top)):
+        starts.look_briefly()
+    if starts.has_sign and not earlier.is_clear:
+        starts.rock_again(_BRIEF_ROUNDS)
+        if len(known) < 2:
+            starts.mirror_image(_BRIEF_ROUNDS)
+    if earlier.lens and earlier.log_bayes_factor(earlier.lens) > DETECTION_THRESHOLD:
+        starts.lens = refit(problem.continuing(earlier.lens), 0, _BRIEF_ROUNDS)
+    elif not earlier.is_clear:
+        starts.fit_lens(_BRIEF_ROUNDS)
+    detection = Detection(starts.rock, lens=starts.lens).with_tunnels(starts.tunnels)
+    if detection.is_poor_fit and not earlier.is_poor_fit:
+        return None
     return _with_second_body(detection, starts.ground) if detection.has_body else detection
 
 
@@ -134,7 +212,7 @@ def _with_second_body(detection: Detection, ground: Fit) -> Detection:
             if isinstance(c.fill, Fill) and _apart(disc, c.disc) and c.score > WORTH_A_FIT
         ]
 
-    if not is_doubtful(first) and not candidates(first):
+    if not is_busy(first) and not candidates(first):
         return detection
     # The first fit has bent its ground to absorb any second tunnel, so start from straighter.
     base = refit(ground.supposing(known, first.values), 2, 3, learn=False) or first
@@ -154,9 +232,22 @@ def _with_second_body(detection: Detection, ground: Fit) -> Detection:
     # Part of what a second body gains is only a better stand-in for the first one's outline.
     needed = DETECTION_THRESHOLD + constants.FIRST_BODY_SHARE * detection.log_bayes_factor(first)
     share = detection.log_bayes_factor(pair, first) / needed
-    if share > 1:
-        return replace(detection, tunnel=pair, alternatives=())
+    if share > 1 and not is_unexplained(pair):
+        return replace(detection, tunnel=_or_second_lens(detection, pair), alternatives=())
     return replace(detection, perhaps_two=pair) if share > HINT_SHARE else detection
+
+
+def _or_second_lens(detection: Detection, pair: Fit) -> Fit:
+    """A second tunnel must also be likelier than a body of mild contrast in its place."""
+    tunnels = pair.hypothesis.tunnels
+    if len(tunnels) < 2 or not (trials := in_place_of_last_tunnel(pair)):
+        return pair
+    needed = detection.void_log_odds_needed
+    if tunnels[1].fill not in (tunnels[0].fill, sought_fills(pair.problem.settings)[0]):
+        needed = DETECTION_THRESHOLD  # Such a fill most easily mimics a wet zone.
+    to_beat = pair.log_evidence - DETECTION_THRESHOLD
+    mixed = best(*trials, refit(best(*trials), 0, 12, to_beat=to_beat))
+    return pair if detection.log_bayes_factor(pair, mixed) > needed else mixed
 
 
 def _split(single: Fit, ground: Fit) -> list[Fit]:

@@ -42,7 +42,7 @@ from survey.methods.crosshole.readings import SectionReadings
 from survey.methods.crosshole.settings import CrossholeSettings
 
 _DIFFERENCE = 2e-3
-_CELLS_AT_ONCE = 120_000
+_CELLS_AT_ONCE = 60_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -261,13 +261,13 @@ class Prediction:
         over_screens, (slabs, cells) = ground.screen_sums(dip), self._dip_derivatives[0].shape
         shapes = np.stack([np.ones((slabs, cells)), *fields.values()], axis=-1, dtype=np.complex64)
         sums, scales = np.empty((len(own), shapes.shape[2]), complex), np.empty(len(own), complex)
-        summed = np.empty((len(over_screens), len(own), 2 * cells), np.float32)
+        summed = np.empty((len(own), len(over_screens), 2 * cells), np.float32)
         count = max(_CELLS_AT_ONCE // (slabs * cells), 1)
         for start in range(0, len(own), count):
             part = slice(start, start + count)
             kernel, scales[part] = wavefield.sensitivity(part)
-            summed[:, part] = np.tensordot(over_screens, kernel.view(np.float32), 1)
-            sums[part] = (kernel @ shapes).sum(axis=0)
+            np.matmul(over_screens, kernel.view(np.float32), out=summed[part])
+            sums[part] = kernel.reshape(len(kernel), -1) @ shapes.reshape(slabs * cells, -1)
         columns = ground.jacobian(summed.view(np.complex64), dip, solver)
         block[:, : columns.shape[1]] = columns * scales[:, None].astype(np.complex64)
         sums *= scales[:, None]

@@ -19,6 +19,8 @@ _HETEROGENEITY_BAND_EDGES = (0.125, 0.25, 0.375, 0.5)
 _MOST_HETEROGENEITY_TERMS = 300
 # Rock of no stated loss may still vary in it by this loss tangent.
 _TRACE_OF_LOSS = 0.02
+# Below a water table, the attenuation rises by this many times the wavenumber's fraction.
+_WET_LOSS = 3.5
 
 
 class GroundModel:
@@ -42,6 +44,7 @@ class GroundModel:
         cells = int(gap_m / 2 / grid.cell_m) + 2  # Room for a dip of 45 degrees.
         self._bed_z_m = grid.z_m[0] + grid.cell_m * np.arange(-cells, len(grid.z_m) + cells)
         self._bed_terms = self._beds.at(np.clip(self._bed_z_m, *span_m))
+        self._level_terms = self._bed_terms[cells:-cells]
         sizes = self._beds.wavenumbers_per_m / k.real
         density = (sizes > 0) / (1 + (2 * np.pi * _BED_LENGTH_WAVELENGTHS * sizes) ** 2)
         beds = spectrum_sds(1.0, density)[None]
@@ -84,7 +87,15 @@ class GroundModel:
                 0,
                 self._down,
             ),
+            Process(
+                "water table",
+                constants.WATER_TABLE.usual_sd * beds,
+                constants.WATER_TABLE,
+                0,
+                self._beds,
+            ),
         ]
+        self._wet_loss_per_m = _WET_LOSS * loss_per_m
 
     def band_variances(self, sd: float, patch_m: float) -> dict[str, float]:
         """Return the heterogeneity's variances for white noise that a Gaussian has smoothed."""
@@ -107,11 +118,15 @@ class GroundModel:
 
     def _tables(
         self, layout: Layout, weights: FloatArray, k: float
-    ) -> tuple[ComplexArray, ComplexArray]:
-        beds, bed_loss, patches, patch_loss = (
+    ) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
+        beds, bed_loss, patches, patch_loss, water = (
             layout.coefficients(process.name, weights) for process in self.processes
         )
-        return beds[0] - 1j * bed_loss[0] / k, np.asarray(patches - 1j * patch_loss / k, complex)
+        return (
+            beds[0] - 1j * bed_loss[0] / k,
+            np.asarray(patches - 1j * patch_loss / k, complex),
+            water[0] * (1 - 1j * self._wet_loss_per_m / k),
+        )
 
     def _factors(self, solver: SplitStepSolver) -> Sequence[FloatArray]:
         sizes = self._beds.wavenumbers_per_m, self.patch_wavenumbers_per_m
@@ -121,13 +136,13 @@ class GroundModel:
         self, layout: Layout, weights: FloatArray, dip: float, solver: SplitStepSolver
     ) -> tuple[ComplexArray, ComplexArray]:
         """Return the scattering potential by screen and cell, and its derivative by the dip."""
-        beds, patches = self._tables(layout, weights, solver.wavenumber_per_m.real)
+        beds, patches, water = self._tables(layout, weights, solver.wavenumber_per_m.real)
         bed_factor, patch_factor = self._factors(solver)
         profile = self._bed_terms @ (beds * bed_factor)
         whole, part = self._shifts(dip)
         index = np.add.outer(whole, np.arange(len(self.grid.z_m)))
         rise = np.diff(profile)[index]
-        potential = profile[index] + part[:, None] * rise
+        potential = profile[index] + part[:, None] * rise + self._level_terms @ (water * bed_factor)
         potential += self._along_terms @ (patches * patch_factor) @ self._z_terms.T
         return potential, rise * ((self._middle_m - self.grid.along_m) / self.grid.cell_m)[:, None]
 
@@ -135,12 +150,21 @@ class GroundModel:
         self, layout: Layout, weights: FloatArray, dip: float, points_m: ComplexArray
     ) -> FloatArray:
         """Return the fractional change of the wavenumber at some points, as along + i z."""
-        beds, patches = (table.real for table in self._tables(layout, weights, 1.0))
+        beds, patches, water = (table.real for table in self._tables(layout, weights, 1.0))
         along_m, z_m = points_m.real, points_m.imag
-        level_m = z_m - dip * (along_m - self._middle_m)
-        in_beds = self._beds.at(np.clip(level_m, self._beds.low_m, self._beds.high_m)) @ beds
+        heights_m = z_m - dip * (along_m - self._middle_m), z_m
+        in_beds = sum(
+            self._beds.at(np.clip(height_m, self._beds.low_m, self._beds.high_m)) @ series
+            for height_m, series in zip(heights_m, (beds, water), strict=True)
+        )
         across = self._across.at(along_m)[:, : len(patches)]
         return np.asarray(in_beds + np.sum((across @ patches) * self._down.at(z_m), axis=1))
+
+    def patches(self, layout: Layout, weights: FloatArray) -> FloatArray:
+        """Return the heterogeneity by screen and cell; zero in the grid's margins."""
+        table, z_m = layout.coefficients("heterogeneity", weights), self.grid.z_m
+        is_inside = (self._down.low_m < z_m) & (z_m < self._down.high_m)
+        return np.asarray(self._along_terms @ table @ self._z_terms.T * is_inside)
 
     def screen_sums(self, dip: float) -> NDArray[np.float32]:
         """Return the (sums, screens) weights by which `jacobian` wants the screens added up.
@@ -154,7 +178,8 @@ class GroundModel:
         return np.vstack([self._along_terms.T, shares], dtype=np.float32)
 
     def jacobian(self, summed: SingleArray, dip: float, solver: SplitStepSolver) -> SingleArray:
-        """Turn (sums, readings, cells) derivatives by the potential into those by each weight."""
+        """Turn (readings, sums, cells) derivatives by the potential into those by each weight."""
+        summed = summed.swapaxes(0, 1)
         (_, count, cells), across = summed.shape, self._along_terms.shape[1]
         by_level = np.zeros((count, cells + len(summed) - across - 1), np.complex64)
         for offset, shifted in enumerate(summed[across:]):
@@ -165,12 +190,14 @@ class GroundModel:
         patches = summed[:across].reshape(-1, cells) @ self._z_terms.astype(np.complex64)
         patches = patches.reshape(across, count, -1).swapaxes(0, 1)
         (bed_factor, patch_factor), loss = self._factors(solver), -1j / solver.wavenumber_per_m.real
-        scales = bed_factor, loss * bed_factor, patch_factor, loss * patch_factor
+        level = (summed[0] @ self._level_terms.astype(np.complex64))[:, None]
+        wet_factor = (1 + loss * self._wet_loss_per_m) * bed_factor
+        scales = bed_factor, loss * bed_factor, patch_factor, loss * patch_factor, wet_factor
         return np.hstack(
             [
                 table[:, process.kept] * (scale * process.sds)[process.kept].astype(np.complex64)
                 for table, scale, process in zip(
-                    (beds, beds, patches, patches), scales, self.processes, strict=True
+                    (beds, beds, patches, patches, level), scales, self.processes, strict=True
                 )
             ]
         )

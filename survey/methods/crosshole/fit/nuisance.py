@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
-from models.arrays import ComplexArray, FloatArray
+from models.arrays import BoolArray, ComplexArray, FloatArray
 from models.scattering.split_step import SingleArray
 from models.scattering.surface import surface_waves
 from survey.methods.crosshole import constants
@@ -27,6 +28,11 @@ _RIPPLE_LENGTH = 1.0
 # A wave along the cables has a wavenumber in this range, as a fraction of the rock's. It is fitted
 # if it explains this share of the power in the steps between readings.
 _GUIDED_WAVENUMBERS, _GUIDED_SHARE = (0.4, 1.3), 0.25
+# A step in coupling is fitted if it is this large in most views, in nepers and radians, and this
+# many times the scatter of the other steps.
+_LEAST_STEP, _STEP_SDS = 0.15, 3.0
+_MOST_STEPS, _TREND_READINGS = 2, 11
+_RAMP, _RAMP_STARTS = 1 / 6, np.arange(-3, 4) + 0.5
 _MOST_RIPPLE_TERMS = 400
 # The solver's modes fade out from this sine of the elevation.
 _STEEP_SINE = 0.85
@@ -122,6 +128,14 @@ def hole_terms(readings: SectionReadings, ends_m: ComplexArray) -> Iterator[Term
     is_fine = (sizes > 2).astype(np.intp)
     process = Process("coupling", np.tile(sds, (groups, 1)), constants.COUPLING, is_fine, series)
     yield _term(process, "antenna", np.asarray(shapes)[:, :, None] * factors[:, None, :, None])
+    for number in range(len(holes)):
+        for height_m in _step_heights_m(readings, heights_m, is_in[..., number]):
+            # An antenna takes about its own length to pass, in a way that a few ramps follow.
+            passed = (height_m - heights_m[..., None]) / (_RAMP * wavelength_m) + _RAMP_STARTS
+            ramps = np.sum(is_in[..., number, None] * (np.clip(passed, 0, 1) - 0.5), axis=0)
+            sds = np.full((factors.shape[1], len(_RAMP_STARTS)), constants.COUPLING_STEP.usual_sd)
+            process = Process(f"step {number} at {height_m:.3g}", sds, constants.COUPLING_STEP)
+            yield _term(process, "antenna", factors[:, :, None] * ramps[:, None])
 
     if readings.has_phase.any():
         sd_m, length_m = constants.HOLE_OFFSET.usual_sd * wavelength_m, _HOLE_LENGTH * wavelength_m
@@ -141,6 +155,36 @@ def hole_terms(readings: SectionReadings, ends_m: ComplexArray) -> Iterator[Term
     yield _term(leakage, "added", _by_run(readings, np.outer(against, _QUADRATURES)))
     if readings.has_phase.any():
         yield from _guided_leakage(readings, -heights_m.sum(axis=0), against)
+
+
+def _step_heights_m(
+    readings: SectionReadings, heights_m: FloatArray, is_in: BoolArray
+) -> list[float]:
+    """Return where the views jump together as an antenna passes. Both arrays are (2, n).
+
+    What lies between the holes shows at a different height in each view.
+    """
+    pairs, field = readings.neighbours, readings.observed + 1e-9
+    steps = np.log(field[pairs + 1] / field[pairs])
+    trend = [ndimage.median_filter(part, _TREND_READINGS) for part in (steps.real, steps.imag)]
+    jumps = steps - trend[0] - 1j * trend[1]
+    end, pair = np.nonzero(is_in[:, pairs])
+    first_m, second_m = heights_m[end, pairs[pair]], heights_m[end, pairs[pair] + 1]
+    downward = jumps[pair] * np.sign(first_m - second_m)
+    levels_m = np.unique(heights_m[is_in].round(6))
+    least = max(_LEAST_STEP, _STEP_SDS * float(np.median(np.abs(jumps)))) if len(pairs) else 0
+    found = []
+    for height_m in ((levels_m[1:] + levels_m[:-1]) / 2).tolist():
+        passing = np.flatnonzero((first_m < height_m) != (second_m < height_m))
+        if len(passing) > 1:
+            own = downward[passing]
+            jump = np.median(own.real) + 1j * np.median(own.imag)
+            found.append((abs(jump) - np.median(np.abs(own - jump)), height_m))
+    kept: list[float] = []
+    for size, height_m in sorted(found, reverse=True):
+        if size > least and all(abs(height_m - m) > readings.wavelength_m for m in kept):
+            kept.append(height_m)
+    return kept[:_MOST_STEPS]
 
 
 def _guided_leakage(

@@ -10,13 +10,15 @@ import numpy as np
 
 from survey.methods.crosshole import constants
 from survey.methods.crosshole.fit.detection import Detection, detect
-from survey.methods.crosshole.fit.multistart import ROUGH_OUTLINE_SHARE, best, is_doubtful
 from survey.methods.crosshole.fit.parameters import rock_wavenumbers
+from survey.methods.crosshole.fit.refitting import best, is_doubtful, is_rough
 from survey.methods.crosshole.fit.solver import Fit, Problem
 
 # Each search copes with a permittivity that is a quarter out, so these join up with the stated one.
 _FACTORS = (0.7, 1.4)
 _LEAST_SIGN = 0.25
+# The solver's error in rock that is this far from the stated one biases a fit, but no verdict.
+_REFINED_FROM = 0.09
 
 
 def with_other_rock(detection: Detection) -> Detection:
@@ -38,10 +40,9 @@ def with_other_rock(detection: Detection) -> Detection:
     merged = replace(
         detection,
         rock=best(detection.rock, *(charged(other.rock) for other in others)),
-        tunnel=best(*tunnels) if any(tunnels) else None,
         lens=best(*lenses) if any(lenses) else None,
     )
-    return merged.with_alternatives([fit for fit in tunnels if fit])
+    return merged.with_tunnels([fit for fit in tunnels if fit])
 
 
 def _factors(detection: Detection) -> tuple[float, ...]:
@@ -54,10 +55,12 @@ def _factors(detection: Detection) -> tuple[float, ...]:
     fit = best(detection.tunnel, detection.lens)
     factor = fit.values["relative_permittivity"] / problem.settings.ground.relative_permittivity
     is_clear = detection.is_tunnel and not detection.is_weak and not is_doubtful(fit)
-    is_clear = is_clear and fit.share_of_largest("outline") < ROUGH_OUTLINE_SHARE
+    is_clear = is_clear and not is_rough(fit)
     if not problem.readings.has_phase.any() and not is_clear:
         return _FACTORS
-    return (factor,) if abs(factor - 1) > constants.PERMITTIVITY_AGREES else ()
+    is_settled = is_clear and detection.void_log_odds > 3 * constants.DETECTION_THRESHOLD
+    most = _REFINED_FROM if is_settled else constants.PERMITTIVITY_AGREES
+    return (factor,) if abs(factor - 1) > most else ()
 
 
 def _restated(problem: Problem, factor: float) -> Problem:

@@ -97,6 +97,12 @@ class Layout:
             if p.component
             for band in set(p.bands)
         }
+        self._unprompted = {
+            band: (p.component.unprompted_sd / p.component.usual_sd) ** 2
+            for p in processes
+            if p.component
+            for band in set(p.bands)
+        }
 
     def coefficients(self, name: str, weights: FloatArray) -> FloatArray:
         return self.processes[name].coefficients(weights[self.slices[name]])
@@ -115,12 +121,15 @@ class Layout:
             )
         return mine
 
-    def estimate_variances(self, weights: FloatArray, measured: FloatArray) -> dict[str, float]:
+    def estimate_variances(
+        self, weights: FloatArray, measured: FloatArray, last: Variances
+    ) -> dict[str, float]:
         """Maximise the evidence by MacKay's update. `measured` is 1 less each variance ratio."""
         power, count = (np.bincount(self._band, each) for each in (weights**2, measured))
         best = (power + HYPERPRIOR_WEIGHT * HYPERPRIOR_VARIANCE) / (count + HYPERPRIOR_WEIGHT)
+        most = {name: cap for name, cap in self._unprompted.items() if last.get(name, 1.0) <= cap}
         return {
-            name: min(variance, self._largest[name])
+            name: min(variance, self._largest[name], most.get(name, np.inf))
             for name, variance in zip(self._names, best.tolist(), strict=True)
             if name in self._largest
         }

@@ -13,6 +13,8 @@ from survey.methods.crosshole.fit.bodies import Disc, Fill, circle_matrix
 from survey.methods.crosshole.fit.media import turned
 from survey.methods.crosshole.fit.solver import Linearisation, Problem
 
+#: The best place is fitted from the first score, and others from the second.
+LEAST_SCORE, WORTH_A_FIT = 7.0, 14.0
 # These lengths are in wavelengths.
 _SMALLEST_RADIUS, _LARGEST_RADIUS = 0.12, 4.0
 _DEPTH_STEP = 0.2

@@ -11,14 +11,16 @@ from models.errors import ModelError
 from models.scattering.split_step import SingleArray
 from survey.inversion.model import FitParameter
 from survey.methods.crosshole.fit.bodies import Disc, Hypothesis
-from survey.methods.crosshole.fit.covariance import LowRankCovariance, Rows
+from survey.methods.crosshole.fit.covariance import Rows, covariance_for
 from survey.methods.crosshole.fit.forward import ForwardModel, Prediction, State
 from survey.methods.crosshole.fit.noise import NoiseModel, Residuals, correlation_factor
 from survey.methods.crosshole.fit.parameters import Values, prior_cost, prior_sd, started, step_of
 from survey.methods.crosshole.fit.processes import Variances
 
 _STEP_LENGTHS = (1.0, 0.5, 0.2, 0.06)
-_SETTLED_EVIDENCE = 1.0
+# A round gains less than this when a fit is finished. With fewer measurements than this, all the
+# evidence is small and comes slowly, so two rounds together must gain less.
+_SETTLED_EVIDENCE, _FEW_MEASUREMENTS = 1.0, 150
 _LEAST_FREEDOM = 0.3
 # The evidence still to come is seldom more than this many times the last round's gain.
 _HOPE = 5.0
@@ -60,6 +62,7 @@ class Fit:
     noise_sd: FloatArray | None = None
     covariance: FloatArray | None = None
     """Of the `free` parameters, with everything else integrated out."""
+    is_converged: bool = False
 
     @property
     def values(self) -> Values:
@@ -169,7 +172,7 @@ class Linearisation:
         self.prior_sds = np.concatenate([self.prediction.layout.sds(fit.variances), named_sds])
         design = self.rows(self.prediction.jacobian(self.free))
         design *= self.prior_sds.astype(np.float32)
-        self.covariance = LowRankCovariance(design.astype(precision, copy=False))
+        self.covariance = covariance_for(design.astype(precision, copy=False))
         named = [(fit.values[p.name] - p.value) * (p.sd < np.inf) for p in self.free]
         #: How far each weight and parameter is from its prior mean, in prior sds.
         self.departures = np.concatenate([fit.state.weights, named]) / self.prior_sds
@@ -223,7 +226,7 @@ def gauss_newton(
     problem = fit.problem
     last_evidence = -np.inf if steps or fit.field is None else fit.log_evidence
     fit = fit if steps or fit.field is not None else with_gains(fit)
-    prediction, fits = None, []
+    prediction, fits, is_converged = None, [], False
     for done in range(1, rounds + 1):
         linear = Linearisation(fit, steps=steps, prediction=prediction, precision=np.float32)
         prediction, cost = _line_search(linear)
@@ -233,7 +236,9 @@ def gauss_newton(
         if learn or not steps:
             measured = 1 - linear.covariance.posterior_variances()
             if learn:
-                variances = layout.estimate_variances(state.weights, measured[: layout.size])
+                variances = layout.estimate_variances(
+                    state.weights, measured[: layout.size], variances
+                )
             if not steps:
                 freedom = max(float(1 - measured.sum() / count), _LEAST_FREEDOM)
         field = noise_sd = None
@@ -248,15 +253,15 @@ def gauss_newton(
         fit = Fit(problem, state, variances, freedom, evidence, field, noise_sd, covariance)
         fits.append(fit)
         rise = evidence - last_evidence
-        if (
-            not steps
-            and done > 1
-            and (rise < _SETTLED_EVIDENCE or evidence + _HOPE * rise < to_beat)
-        ):
+        is_converged = not steps and done > 1 and rise < _SETTLED_EVIDENCE
+        if count < _FEW_MEASUREMENTS and is_converged:
+            is_converged = done > 3 and evidence - fits[-3].log_evidence < _SETTLED_EVIDENCE / 2
+        if is_converged or (not steps and done > 1 and evidence + _HOPE * max(rise, 0) < to_beat):
             break
         last_evidence = evidence
     # A round that only fits the noise more closely can lower the evidence.
-    return fit if steps else max(fits, key=lambda each: each.log_evidence)
+    fit = fit if steps else max(fits, key=lambda each: each.log_evidence)
+    return replace(fit, is_converged=is_converged and learn)
 
 
 def _line_search(linear: Linearisation) -> tuple[Prediction, float]:

@@ -14,6 +14,8 @@ from survey.methods.crosshole.shape.scatterers import SKEWED
 _STILL_POSSIBLE = 0.03
 _WORDS = {SKEWED: "round and oblique"}
 
+PERHAPS_CLAY = "A natural lens of clay fits about as well. A second frequency may tell."
+
 
 def shape(
     chances: Mapping[str, float], parameters: Mapping[str, Any], problem: Problem, fits_well: bool

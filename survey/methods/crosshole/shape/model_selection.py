@@ -36,13 +36,14 @@ _STARTS: dict[str, list[tuple[float, Values]]] = {
     SKEWED: [(0.9, {"skew_deg": 30.0}), (0.75, {"skew_deg": 48.0})],
 }
 _OUTLINE_STARTS = [(0.97, {"log_aspect": 0.0}), (0.9, {"log_aspect": 0.4})]
-_VOID_SIZE = 0.88
+_VOID_SIZE, _VOID_KINDS = 0.88, (ROUND, "arched", "rectangular")
 _DIFFERENCE = 2e-3
 _STEPS = 6
 # A kind that trails the best by this much chi-squared, after allowing for its progress, is left.
 _HOPELESS_CHI_SQUARED = 30.0
 # Below this, a skew only stands in for the antennas being points rather than lines.
 _SQUARE_ON_DEG = 12.0
+_OBLIQUE_ERROR_SHARE = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,6 +153,15 @@ def _misfit(fit: ShapeFit) -> float:
     return fit.chi_squared
 
 
+def _void_size(circle: Fit) -> float:
+    """Return the size of a void that scatters about as this circle does, as a share of it."""
+    (tunnel,), (disc,) = circle.hypothesis.tunnels, circle.discs
+    if tunnel.fill.name == PARTIAL or tunnel.polarization == "TE":
+        return _VOID_SIZE
+    # An electric field along the tunnel reaches about a radian into air, and not into a conductor.
+    return 1 + circle.problem.readings.wavelength_m / (2 * math.pi * disc.radius_m)
+
+
 def fit_shapes(circle: Fit) -> list[ShapeFit]:
     """Return the tunnels that might be there, likeliest first.
 
@@ -161,11 +171,11 @@ def fit_shapes(circle: Fit) -> list[ShapeFit]:
     fitter = _Fitter(circle, constants.RIGHT_OUTLINE_VARIANCE)
     usual = circle.problem.tunnel(sought_fills(settings)[0])
 
-    # A void that is not round can pass for a larger circle that is partly filled. And a wave that
+    # A void that is not round can pass for a circle of another fill. And a wave that
     # meets a void obliquely is wholly reflected, much as by metal.
     families = [(tunnel, kind, 1.0) for kind in KINDS if kind != SKEWED] + [(usual, SKEWED, 1.0)]
-    if tunnel.fill.name == PARTIAL:
-        families += [(usual, kind, _VOID_SIZE) for kind in KINDS if kind != SKEWED]
+    if tunnel.fill != usual.fill:
+        families += [(usual, kind, _void_size(circle)) for kind in _VOID_KINDS]
     if tunnel.fill.name in ("water", "metal"):
         families.append((clay_lens(tunnel, settings), "elliptical", 1.0))
     placed = []
@@ -197,9 +207,19 @@ def fit_shapes(circle: Fit) -> list[ShapeFit]:
                 prior = constants.OTHER_FILL_PRIORS[is_fill_stated(settings)]
                 fit = replace(fit, has_free_fill=True)
                 fits.append(fitter.weighed(fit, prior * constants.SHAPE_PRIORS[top.kind]))
+    fits.sort(key=lambda fit: (fit.has_free_fill, -fit.log_evidence))
     learnt = circle.variances.get("outline 0", 1.0)
     if learnt > constants.IRREGULAR_OUTLINE_VARIANCE or not fits:
+        if skewed := [fit for fit in fits[:2] if fit.kind == SKEWED]:
+            # The ground's effect on an oblique tunnel is only approximate, so allow it some error.
+            fitter, (each, *_) = _Fitter(circle, _OBLIQUE_ERROR_SHARE * learnt), skewed
+            if fit := fitter.fit(SKEWED, each.fill, each.free, each.values, _STEPS):
+                fits.append(fitter.weighed(fit, constants.SHAPE_PRIORS[SKEWED] / 2))
         fitter = _Fitter(circle, learnt)
-        if fit := fitter.fit(ROUND, tunnel.fill, tunnel.parameters, circle.values, 1):
+        rough = [fitter.fit(ROUND, tunnel.fill, tunnel.parameters, circle.values, 1)]
+        if tunnel.fill != usual.fill:
+            void = {**circle.values, "radius_m": _void_size(circle) * circle.values["radius_m"]}
+            rough.append(fitter.fit(ROUND, usual.fill, usual.parameters, void, _STEPS))
+        for fit in filter(None, rough):
             fits.append(fitter.weighed(replace(fit, kind=IRREGULAR), constants.IRREGULAR_PRIOR))
     return sorted(fits, key=lambda fit: -fit.log_evidence)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 
 from models.arrays import FloatArray
 from survey.methods.crosshole import constants
@@ -33,13 +33,17 @@ from survey.methods.crosshole.shape.scatterers import ROUND, SKEWED, outline_of,
 def refine(circle: Fit, crossing: TunnelCrossing) -> tuple[TunnelCrossing, list[str]]:
     """Replace one fitted circle by the average of the outlines that the readings allow.
 
-    If a natural lens is likelier than any, the crossing is its, and has a `kind`.
+    If a natural lens is far likelier than they all are, the crossing is its, and has a `kind`.
     """
     fits, problem = fit_shapes(circle), circle.problem
-    if fits and fits[0].fill.name == CLAY:
-        return _as_anomaly(fits[0], crossing), []
-    if not (fits := [fit for fit in fits if fit.fill.name != CLAY]):
+    clay = next((fit for fit in fits if fit.fill.name == CLAY), None)
+    if not (fits := [fit for fit in fits if fit is not clay]):
         return crossing, []
+    clay_log_odds = (
+        clay.log_evidence - logsumexp([f.log_evidence for f in fits]) if clay else -np.inf
+    )
+    if clay and clay_log_odds > constants.VOID_LOG_ODDS:
+        return _as_anomaly(clay, crossing), []
     weights, factor = softmax([fit.log_evidence for fit in fits]), widening(circle)
     mean, covariance = _mixed([_measures(fit, circle, factor) for fit in fits], weights)
 
@@ -59,6 +63,8 @@ def refine(circle: Fit, crossing: TunnelCrossing) -> tuple[TunnelCrossing, list[
         size_m, sd_m = float(mean[index]), covariance[index, index] ** 0.5
         parameters |= {name: size_m, f"{name}_ci95": interval(size_m, sd_m, 0)}
     findings = [messages.shape(chances, parameters, problem, fits_well)]
+    if clay_log_odds > -constants.VOID_LOG_ODDS:
+        findings.append(messages.PERHAPS_CLAY)
 
     freed = [fit for fit in fits if fit.has_free_fill]
     is_overruled = weights @ [fit.has_free_fill for fit in fits] >= constants.SHAPE_CONFIDENCE

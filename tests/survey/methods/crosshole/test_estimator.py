@@ -83,8 +83,7 @@ def test_the_rocks_permittivity_is_refined():
     ground = {"relative_permittivity": 10.0, "conductivity_s_m": 0.004}
     site = replace(SITE, offsets_m=(), fans_m=(16, 20, 24))
     section = METHOD.locate(*site.survey(ground=ground)).parameters["sections"][0]
-    # An error in the holes' spacing would do much the same, so the prior keeps some of its pull.
-    assert section["relative_permittivity"] == pytest.approx(12, abs=1.0)
+    assert section["relative_permittivity"] == pytest.approx(12, abs=0.8)
 
 
 def test_a_permittivity_that_is_far_out_is_overruled_with_a_warning():

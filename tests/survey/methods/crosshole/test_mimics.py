@@ -1,0 +1,88 @@
+"""What can pass for a tunnel, or hide one: water, wet zones, dry lenses and the instruments."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from survey.methods.crosshole.method import METHOD
+from tests.support.crosshole_sites import SMALL_SITE as SITE
+from tests.support.rough_rock import Lens, Rock, Void
+
+pytestmark = pytest.mark.filterwarnings("error")
+TRUTH_M = (9.0, 0.0, -21.0)
+
+
+def with_field(site, change):
+    """Locate after `change(field, table)` has spoilt the complex readings."""
+    table, settings = site.survey()
+    level, phase_deg = table.numbers("magnitude_db") / 20, table.numbers("phase_deg")
+    field = change(10**level * np.exp(1j * np.radians(phase_deg)), table)
+    polar = {"magnitude_db": 20 * np.log10(abs(field)), "phase_deg": np.angle(field, deg=True)}
+    return METHOD.locate(table.with_columns(**polar), settings)
+
+
+def with_lens(site, lens):
+    return replace(site, rock=replace(site.rock, lenses=(lens,)))
+
+
+def test_a_level_water_table_across_dipping_beds_is_fitted_down_to_the_noise():
+    rock = Rock(12, 0.005, 0.01, bed_contrast=0.25, dip_deg=-9, water_table_z_m=-20.5, seed=5)
+    result = METHOD.locate(*replace(SITE, rock=rock, voids=(), noise=0.02).survey())
+    assert (result.targets, result.anomalies, result.headline) == ([], [], "")
+    assert result.parameters["sections"][0]["unexplained_fraction"] < 0.035
+
+
+@pytest.mark.parametrize("width_m", [0.01, 0.3])
+def test_a_step_in_coupling_at_the_water_level_is_no_tunnel(width_m):
+    def stepped(field, table):
+        wet = sum(
+            (1 + np.tanh((table.numbers(f"{end}_depth_m") - level_m) / width_m)) / 2
+            for end, level_m in (("tx", 18.85), ("rx", 21.55))
+        )
+        return field * np.exp(wet * (-0.7 + 0.9j))
+
+    result = with_field(replace(SITE, voids=()), stepped)
+    assert (result.targets, result.anomalies, result.warnings) == ([], [], [])
+
+
+def test_steady_leakage_between_the_cables_is_named_and_does_not_move_the_tunnel():
+    def leaky(field, _):
+        views = field.reshape(-1, SITE.count)
+        size = 0.4 * np.median(np.abs(views), axis=1, keepdims=True)
+        return (views + size * np.exp(1j * np.array([[0.5], [2.5], [4.0]]))).ravel()
+
+    result = with_field(SITE, leaky)
+    (target,) = result.targets
+    assert target.position_m == pytest.approx(TRUTH_M, abs=0.3)
+    assert any("between the cables" in warning for warning in result.warnings)
+
+
+def test_a_dry_lens_that_heterogeneity_could_absorb_is_an_anomaly():
+    site = with_lens(replace(SITE, voids=()), Lens(8.0, -21.0, 4.5, 1.8, -10.0, 8.0, 0.0025))
+    result = METHOD.locate(*site.survey())
+    (anomaly,) = result.anomalies
+    assert not result.detected and anomaly.parameters["relative_permittivity"] < 10.5
+    assert anomaly.position_m == pytest.approx((8, 0, -21), abs=0.8)
+
+
+def test_a_lens_beside_a_tunnel_is_not_a_second_tunnel():
+    site = with_lens(SITE, Lens(4.5, -17.0, 3.0, 1.5, 0.0, 24.0, 0.02, taper=0.5))
+    result = METHOD.locate(*site.survey())
+    (target,), (anomaly,) = result.targets, result.anomalies
+    assert target.position_m == pytest.approx(TRUTH_M, abs=0.4)
+    assert anomaly.position_m == pytest.approx((4.5, 0, -17), abs=0.8)
+
+
+def test_a_tunnel_near_a_hole_is_not_blamed_on_the_hole():
+    site = replace(SITE, voids=(Void("round", 12.2, -21.0, 1.8, 1.8),))
+    (target,) = METHOD.locate(*site.survey()).targets
+    assert target.position_m == pytest.approx((12.2, 0, -21), abs=0.4)
+
+
+def test_crossing_wet_zones_leave_the_ground_not_cleared_and_no_sure_target():
+    zones = [Lens(7.0, -20.0, 80.0, 0.9, dip_deg, 28.0, 0.02, taper=0.01) for dip_deg in (-30, 40)]
+    result = METHOD.locate(*replace(SITE, rock=replace(SITE.rock, lenses=tuple(zones))).survey())
+    assert "NOT cleared" in result.headline
+    for target in result.targets:
+        assert all(low < at < high for at, (low, high) in zip(TRUTH_M, target.ci95_m, strict=True))
