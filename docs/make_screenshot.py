@@ -25,6 +25,8 @@ async def screenshot(database: Path) -> str:
     async with console(example("rescue"), database, estimate, size=(146, 42)) as operator:
         await operator.press("m")
         await operator.work(until=lambda _: operator.is_listening_on(located=3))
+        scene = operator.app.scene
+        await operator.until(lambda: scene.fix and scene.state.metered_s > scene.state.status_s)
         await asyncio.sleep(2)  # Lets the crew get part of the way.
         return self_contained(operator.app.export_screenshot(title="emsurvey demo rescue"))
 

@@ -41,6 +41,7 @@ class GuidedCrew:
         self._attended = attended
         self._place: Step | None = None
         self._fix: Fix | None = None
+        self._has_missed_fix = False
         self._rig_file = logbook.file
 
     def equip(self, rig: Rig, made_for: SurveyFile) -> None:
@@ -93,9 +94,13 @@ class GuidedCrew:
     def follow_fix(self) -> None:
         """Tell the screen where the crew is. A fix that is lost between stations is no fault."""
         try:
-            self._show_fix(self.rig.fix() if self._attended else None)
+            fix = self.rig.fix() if self._attended else None
         except InstrumentError:
-            self._show_fix(None)
+            fix = None
+        # After a long reading the first look finds only old sentences, and discards them.
+        if fix or self._has_missed_fix:
+            self._show_fix(fix)
+        self._has_missed_fix = fix is None
 
     def _show_fix(self, fix: Fix | None) -> None:
         if fix != self._fix:
