@@ -10,6 +10,7 @@ from pathlib import Path
 
 from survey.acquisition.kits import example
 from survey.acquisition.live_fit import estimate
+from survey.core.drilling import is_located
 from tests.support.console import console
 
 
@@ -24,10 +25,12 @@ def self_contained(svg: str) -> str:
 async def screenshot(database: Path) -> str:
     async with console(example("rescue"), database, estimate, size=(146, 42)) as operator:
         await operator.press("m")
-        await operator.work(until=lambda _: operator.is_listening_on(located=3))
         scene = operator.app.scene
-        await operator.until(lambda: scene.fix and scene.state.metered_s > scene.state.status_s)
-        await asyncio.sleep(2)  # Lets the crew get part of the way.
+        await operator.work(until=lambda _: sum(map(is_located, scene.targets)) == 3)
+        await operator.press("n")
+        # Until the simulated crew arrives, its meters and its fix are of two places.
+        await operator.sees("you are there")
+        await asyncio.sleep(1)
         return self_contained(operator.app.export_screenshot(title="emsurvey demo rescue"))
 
 

@@ -50,7 +50,7 @@ def _grid(scene: Scene, stations: list[StationRow]) -> list[str]:
     columns, states = scene.survey.file.method.place_columns, scene.survey.logbook.states
     table = [["station", "state", "n", *(column_title(c, scene.units) for c in columns)]]
     for station in stations:
-        state = "excluded" if station.excluded else states.get(station.name, "done")
+        state: str = "excluded" if station.excluded else states.get(station.name, "done")
         if state == "pending" and scene.survey.logbook.is_spared(station.name):
             state = "unneeded"
         place = [cell_text(station.place.get(c), c, scene.units) for c in columns]
