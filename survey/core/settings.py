@@ -66,6 +66,13 @@ def _cause(fault: ErrorDetails) -> str:
     return f"{wanted}, but it is {fault['input']!r:.60}. Correct it."
 
 
+def _cause_in_feet(fault: ErrorDetails) -> str:
+    """Lengths are checked once they are in metres, which a limit and the value then show."""
+    is_limit = fault["type"].startswith(("greater_than", "less_than"))
+    cause = _cause(fault)
+    return cause.replace(". Correct", " (both in metres). Correct") if is_limit else cause
+
+
 def _line_of(place: Sequence[str | int], text: str) -> int | None:
     """Return the line of the longest leading part of `place` that the text spells out."""
     wanted = _normal([str(part) for part in place])
@@ -151,11 +158,12 @@ class Section(BaseModel):
         }
         accepted: dict[str, Any] = {}
         faults: list[_Fault] = []
-        misspelt = set()
+        misspelt, given_in_feet = set(), {}
         for typed, value in data.items():
             key = typed if typed in fields else typed.strip().lower()
             if key in in_feet:
                 key, value = in_feet[key], _feet_to_metres(value)
+                given_in_feet[key] = typed
             if key not in fields:
                 known = [*fields, *in_feet] if key.endswith("ft") else [*fields]
                 misspelt |= {
@@ -171,7 +179,9 @@ class Section(BaseModel):
         except ValidationError as error:
             for fault in error.errors():
                 place = fault["loc"]
-                if fault["type"] != "missing" or len(place) > 1:
+                if place and place[0] in given_in_feet:
+                    faults.append(((given_in_feet[place[0]], *place[1:]), _cause_in_feet(fault)))
+                elif fault["type"] != "missing" or len(place) > 1:
                     faults.append((place, _cause(fault)))
                 elif place not in misspelt:
                     faults.append((place, _missing(fields[str(place[0])].annotation)))

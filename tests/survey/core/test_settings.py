@@ -30,6 +30,12 @@ def test_one_run_gives_every_fault_in_order():
         assert cause in fault
 
 
+def test_a_fault_in_feet_names_the_key_as_it_was_typed():
+    (fault,) = faults('kind = "beacon"\n[plan.grid]\nrows = 2\ncolumns = 2\nspacing_ft = -10')
+    assert "line 5, key plan.grid.spacing_ft" in fault
+    assert "-3.048 (both in metres)" in fault
+
+
 def test_a_missing_key_offers_its_choices():
     text = 'kind = "crosshole"\n[ground]\nrelative_permittivity = 9\nconductivity_s_m = 0.01'
     assert faults(text) == ['site.toml, key antenna: it is missing. Add it, as "dipole" or "loop".']
