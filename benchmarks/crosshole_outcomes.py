@@ -27,14 +27,14 @@ def estimator_digest() -> bytes:
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).digest()
 
 
-def located(site, **fit) -> dict:
-    """Return the result as JSON, with the processor time that it took."""
+def located(site, *, is_live=False, **fit) -> dict:
+    """Return the final or the live result as JSON, with the processor time that it took."""
     fit = {"refine_shape": True, **fit}
-    key = hashlib.sha256(estimator_digest() + repr((site, fit)).encode()).hexdigest()
+    key = hashlib.sha256(estimator_digest() + repr((site, fit, is_live)).encode()).hexdigest()
     if not (path := CACHE / f"{key}.json").exists():
         inputs = site.survey(fit=fit)
         start_s = time.process_time()
-        result = METHOD.locate(*inputs).to_json()
+        result = (METHOD.update(*inputs, None) if is_live else METHOD.locate(*inputs)).to_json()
         path.write_text(json.dumps({**result, "time_s": time.process_time() - start_s}), "utf-8")
     return json.loads(path.read_text("utf-8"))
 

@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 
+from benchmarks.crosshole_outcomes import error_m, located
 from survey.core.result import plain
 from survey.data.survey_file import example_survey_file
 from survey.methods.crosshole import plan
@@ -44,10 +45,9 @@ def compare(name, changes, seeds) -> bool:
     settings, errors_m = file.changed(plain(design.changes)).settings, []
     for seed in seeds:
         site = following(settings, seed, design.values["weakest_signal_v"])
-        truth_m = site.voids[0].along_m, site.voids[0].z_m
         # The permittivity is stated well, so `locate`'s searches of other rock would only add time.
-        targets = METHOD.update(*site.survey(fit={"max_tunnels": 1}), None).targets
-        errors_m += [np.subtract(target.position_m[::2], truth_m) for target in targets[:1]]
+        targets = located(site, is_live=True, refine_shape=False, max_tunnels=1)["targets"]
+        errors_m += [error_m(site, target) for target in targets[:1]]
     predicted_m = np.array(list(design.values["expected_error_m"].values()))
     simulated_m = np.sqrt(np.mean(np.square(errors_m), axis=0))
     print(

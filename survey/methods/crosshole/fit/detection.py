@@ -168,7 +168,7 @@ def detect(problem: Problem, *, is_thorough: bool = True) -> Detection:
         if starts.has_sign:
             starts.fit_sheet()
     detection = Detection(starts.rock, lens=starts.lens).with_tunnels(starts.tunnels)
-    return _with_second_body(detection, starts.ground) if detection.has_body else detection
+    return _with_second_body(detection, starts.ground)
 
 
 def detect_again(problem: Problem, earlier: Detection) -> Detection | None:
@@ -193,12 +193,18 @@ def detect_again(problem: Problem, earlier: Detection) -> Detection | None:
     detection = Detection(starts.rock, lens=starts.lens).with_tunnels(starts.tunnels)
     if detection.is_poor_fit and not earlier.is_poor_fit:
         return None
-    return _with_second_body(detection, starts.ground) if detection.has_body else detection
+    return _with_second_body(detection, starts.ground)
 
 
 def _with_second_body(detection: Detection, ground: Fit) -> Detection:
     """Look for a tunnel beside the body that was found. It must pass the same threshold."""
     first = detection.fit
+    if not detection.has_body:
+        # Of two bodies, each alone leaves the other unexplained, and so is not believed.
+        first = best(detection.rock, detection.tunnel, detection.lens)
+        is_sign = detection.log_bayes_factor(first) > HINT_SHARE * DETECTION_THRESHOLD
+        if not (is_sign and is_unexplained(first)):
+            return detection
     problem, known = first.problem, first.hypothesis
     if len(known.tunnels) >= problem.settings.fit.max_tunnels:
         return detection
@@ -232,8 +238,10 @@ def _with_second_body(detection: Detection, ground: Fit) -> Detection:
     # Part of what a second body gains is only a better stand-in for the first one's outline.
     needed = DETECTION_THRESHOLD + constants.FIRST_BODY_SHARE * detection.log_bayes_factor(first)
     share = detection.log_bayes_factor(pair, first) / needed
-    if share > 1 and not is_unexplained(pair):
-        return replace(detection, tunnel=_or_second_lens(detection, pair), alternatives=())
+    if share > 1 and not is_unexplained(both_fit := _or_second_lens(detection, pair)):
+        if not detection.has_body:
+            both_fit = _or_second_alone(detection, both_fit)
+        return replace(detection, tunnel=_or_usual_fill(both_fit), alternatives=())
     return replace(detection, perhaps_two=pair) if share > HINT_SHARE else detection
 
 
@@ -248,6 +256,27 @@ def _or_second_lens(detection: Detection, pair: Fit) -> Fit:
     to_beat = pair.log_evidence - DETECTION_THRESHOLD
     mixed = best(*trials, refit(best(*trials), 0, 12, to_beat=to_beat))
     return pair if detection.log_bayes_factor(pair, mixed) > needed else mixed
+
+
+def _or_second_alone(detection: Detection, pair: Fit) -> Fit:
+    """A first tunnel that was not believed alone must earn its place beside the second."""
+    if len(pair.discs) < 2:
+        return pair
+    tunnel = pair.problem.tunnel(pair.hypothesis.tunnels[1].fill)
+    alone = refit(pair.supposing(Hypothesis((tunnel,)), tunnel.values_at(pair.discs[1])), 1, 8)
+    return (
+        alone if alone and detection.log_bayes_factor(pair, alone) < DETECTION_THRESHOLD else pair
+    )
+
+
+def _or_usual_fill(fit: Fit) -> Fit:
+    """The first tunnel's fill was chosen while the second body was still unexplained."""
+    problem, (first, *others) = fit.problem, fit.hypothesis.tunnels
+    usual = problem.tunnel(sought_fills(problem.settings)[0])
+    if first.fill == usual.fill:
+        return fit
+    hypothesis = replace(fit.hypothesis, tunnels=(usual, *others))
+    return best(fit, refit(fit.supposing(hypothesis, usual.values_at(fit.discs[0])), 1, 8))
 
 
 def _split(single: Fit, ground: Fit) -> list[Fit]:
