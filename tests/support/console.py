@@ -119,11 +119,6 @@ class Operator:
             await self.until(lambda step=step: scene.state.status.step != step)
             names.append(step.name)
 
-    def is_listening_on(self, located):
-        """Tell whether guidance has finished with so many miners, and gone back to its search."""
-        scene = self.app.scene
-        return len(scene.targets) == located and scene.step.name.startswith("L")
-
 
 @asynccontextmanager
 async def console(file, database, fitter=no_fit, size=(80, 24), **options):

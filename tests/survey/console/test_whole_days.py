@@ -48,13 +48,14 @@ async def test_a_rescue_from_the_field_kit_to_the_report(tmp_path, same_noise_ea
         await operator.sees("READY", "receiver.heading_deg = 35")
         await operator.press("m")
         await operator.sees("GO TO")
-        afternoon = await operator.work(lambda _: operator.is_listening_on(located=3))
-        await operator.press("e")
-        await operator.sees("full fit", "3 beacons were located")
+        afternoon = await operator.work()
+        await operator.sees(
+            "COMPLETE", "The search area is cleared", "full fit", "3 beacons were located"
+        )
         await operator.press("n", "z")
         await operator.sees("ESTIMATE Beacon 1,", "zoomed", "XC")
         miners_m = operator.survey.bench.site.truth.positions_m
-        await operator.press("q", "q")
+        await operator.press("q")
 
     assert path.read_bytes() == written
     dataset = open_dataset(database)
