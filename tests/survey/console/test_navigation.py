@@ -83,6 +83,16 @@ async def test_the_way_to_the_station_and_to_each_estimate_follows_the_crew(data
         await operator.sees("Beacon 1: you are over it")
 
 
+async def test_a_fix_far_from_the_planned_station_draws_a_remark(database):
+    async with console(with_gnss(), database) as operator:
+        await operator.press("m")
+        await operator.sees("GO TO S01")
+        await operator.sees(stand_at(operator, 265, -35))
+        await operator.measure("S01")
+        await operator.sees("The fix is 300 m from the planned station")
+    assert open_dataset(database).usable.numbers("x_m") - EAST_M == pytest.approx(265, abs=0.01)
+
+
 async def test_with_no_plan_the_crew_measures_where_it_stands_and_resumes(database):
     file = with_gnss({"plan": None})
     for name, east_m in (("X1", -40), ("X2", 25)):
