@@ -14,8 +14,8 @@ from benchmarks.measuring import report
 from tests.support.crosshole_ground import ground_site
 
 FIRST_SEED, COUNT = 5000, 40
-# The holes' default tolerance was set after the usual seeds had been seen.
-FIRST_SEEDS = {"wandering": 6000}
+# The estimator was changed after some of the usual seeds of these kinds had been seen.
+FIRST_SEEDS = dict.fromkeys(("wandering", "flooded", "wet-zone"), 6000)
 FOUND_WITHIN_M = np.array([0.5, 0.3])
 EMPTY_KINDS = ("beds", "rough", "surface")
 

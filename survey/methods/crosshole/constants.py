@@ -126,6 +126,8 @@ SHAPE_PRIORS = {
 """Prior. How often each outline is met."""
 CLAY_PRIOR = 0.08
 """Prior. Of an opaque natural lens, beside `FILL_PRIORS`. It is told by being wide and flat."""
+CLAY_LOG_ODDS = math.log(100)
+"""Prior. It must be this much likelier, since the waves inside fresh water are modelled poorly."""
 SHAPE_TEMPERING = 0.6
 """Prior. The power on the likelihood between outlines, whose noise model is approximate."""
 SHAPE_CONFIDENCE = 0.95

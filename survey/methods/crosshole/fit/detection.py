@@ -252,7 +252,8 @@ def _or_second_lens(detection: Detection, pair: Fit) -> Fit:
         return pair
     needed = detection.void_log_odds_needed
     if tunnels[1].fill not in (tunnels[0].fill, sought_fills(pair.problem.settings)[0]):
-        needed = DETECTION_THRESHOLD  # Such a fill most easily mimics a wet zone.
+        # Such a fill most easily mimics a wet zone, so only a clean fit is believed.
+        needed = np.inf if is_rough(pair) or is_doubtful(pair) else DETECTION_THRESHOLD
     to_beat = pair.log_evidence - DETECTION_THRESHOLD
     mixed = best(*trials, refit(best(*trials), 0, 12, to_beat=to_beat))
     return pair if detection.log_bayes_factor(pair, mixed) > needed else mixed

@@ -317,8 +317,14 @@ class MultiStart:
 
     def fit_lens(self, rounds: int = 14) -> None:
         """Fit a mild body from the likeliest of its starts."""
+        # A tunnel of the wrong fill may fit a silted one worse than rock alone does.
+        is_near = any(
+            fit.log_evidence > self.rock.log_evidence - 2 * _NEAR
+            and fit.hypothesis.tunnels[0].fill != self._fills[0]
+            for fit in filter(None, [self.tunnel])
+        )
         trials = lens_trials(
-            self.ground, self.rock, self.tunnel, self._mild, has_sign=self.has_sign
+            self.ground, self.rock, self.tunnel, self._mild, has_sign=self.has_sign or is_near
         )
         if trials:
             to_beat = max(self._lead - 2 * _NEAR, self.rock.log_evidence)

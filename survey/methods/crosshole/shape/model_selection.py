@@ -205,6 +205,7 @@ def fit_shapes(circle: Fit) -> list[ShapeFit]:
             loose = [*top.free, *freed]
             if fit := fitter.fit(top.kind, top.fill, loose, top.values, _STEPS):
                 prior = constants.OTHER_FILL_PRIORS[is_fill_stated(settings)]
+                prior = 1.0 if top.fill.name == "water" else prior  # It may be fresh or salt.
                 fit = replace(fit, has_free_fill=True)
                 fits.append(fitter.weighed(fit, prior * constants.SHAPE_PRIORS[top.kind]))
     fits.sort(key=lambda fit: (fit.has_free_fill, -fit.log_evidence))

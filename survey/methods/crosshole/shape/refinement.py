@@ -42,7 +42,7 @@ def refine(circle: Fit, crossing: TunnelCrossing) -> tuple[TunnelCrossing, list[
     clay_log_odds = (
         clay.log_evidence - logsumexp([f.log_evidence for f in fits]) if clay else -np.inf
     )
-    if clay and clay_log_odds > constants.VOID_LOG_ODDS:
+    if clay and clay_log_odds > constants.CLAY_LOG_ODDS:
         return _as_anomaly(clay, crossing), []
     weights, factor = softmax([fit.log_evidence for fit in fits]), widening(circle)
     mean, covariance = _mixed([_measures(fit, circle, factor) for fit in fits], weights)
