@@ -49,7 +49,7 @@ def test_a_pocket_of_slightly_different_rock_is_not_called_a_tunnel():
 
 
 def test_nothing_is_claimed_from_evidence_under_the_cross_hole_threshold():
-    """The log Bayes factor of the best body is about 10."""
+    """The log Bayes factor of the best body is about 8."""
     result = result_of("crosshole-lost-in-noise")
     assert (result["targets"], result["anomalies"]) == ([], [])
     assert "NOT cleared" in result["headline"]
