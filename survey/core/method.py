@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, TypeVar
 
+from pydantic import ValidationError
+
 from daq.clock import Clock
 from models.arrays import BoolArray, FloatArray
 from survey.core.errors import InputError
@@ -74,10 +76,13 @@ class Method(ABC, Generic[SettingsT]):
 
     def default_settings(self) -> SettingsT:
         """Return the settings for a table that comes with no survey file, if there can be any."""
-        raise InputError(
-            f"A {self.name} table needs a survey file. Give one with --config; "
-            f"`emsurvey init {self.name} DIR` writes one to start from."
-        )
+        try:
+            return self.settings_type(kind=self.name)
+        except ValidationError:
+            raise InputError(
+                f"A {self.name} table needs a survey file. Give one with --config; "
+                f"`emsurvey init {self.name} DIR` writes one to start from."
+            ) from None
 
     @abstractmethod
     def plan(self, settings: SettingsT) -> Sequence[Step]:

@@ -29,14 +29,14 @@ def _harmless(text: str) -> str:
     return _CONTROL_CODES.sub(lambda match: repr(match[0])[1:-1], text)
 
 
-_LISTED = 8
+MOST_LISTED = 8
 
 
 def listed(given: Iterable[str]) -> str:
     """Join distinct names for a sentence, cutting a long list short."""
     names = list(dict.fromkeys(given))
-    if len(names) > _LISTED:
-        names = [*names[:_LISTED], f"{len(names) - _LISTED} more"]
+    if len(names) > MOST_LISTED:
+        names = [*names[:MOST_LISTED], f"{len(names) - MOST_LISTED} more"]
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from survey.core.confidence import NORMAL_95
-from survey.core.printing import _LISTED, counted, listed
+from survey.core.printing import MOST_LISTED, counted, listed
 from survey.core.result import Result, Target
 from survey.core.units import Units, bearing_and_distance, length_text
 from survey.inversion.constants import (
@@ -276,7 +276,7 @@ def _on_suspects(estimate: Estimate) -> Iterator[str]:
     )
     turned = [
         name
-        for station, name in zip(estimate.suspects[:_LISTED], names, strict=False)
+        for station, name in zip(estimate.suspects[:MOST_LISTED], names, strict=False)
         if _fits_turned_round(misfit, station)
     ]
     if turned:

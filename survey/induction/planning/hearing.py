@@ -40,11 +40,9 @@ class Sensitivity:
 
     @classmethod
     def of(cls, settings: LoopSurveySettings) -> "Sensitivity":
-        transmitter, receiver, wanted = (
-            settings.transmitter,
-            settings.receiver,
-            settings.acquisition,
-        )
+        transmitter = settings.transmitter
+        receiver = settings.receiver
+        wanted = settings.acquisition
         keying_s = transmitter.keying_s
         duty = keying_s[0] / sum(keying_s) if keying_s else 1.0
         usual_s = usual_recording_s(wanted.time_constant_s * wanted.averages, sum(keying_s or ()))

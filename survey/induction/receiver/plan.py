@@ -31,10 +31,8 @@ def plan_stations(plan: StationPlan) -> list[Step]:
 
 
 def _grid_steps(grid: GridSettings) -> Iterator[Step]:
-    sine, cosine = (
-        math.sin(math.radians(grid.azimuth_deg)),
-        math.cos(math.radians(grid.azimuth_deg)),
-    )
+    sine = math.sin(math.radians(grid.azimuth_deg))
+    cosine = math.cos(math.radians(grid.azimuth_deg))
     digits = max(2, len(str(grid.rows * grid.columns)))
     east_m, north_m, up_m = grid.centre_m
     for index in range(grid.rows * grid.columns):

@@ -21,9 +21,6 @@ class Beacon(SearchingMethod[BeaconSettings]):
     settings_type = BeaconSettings
     signatures = loop_signatures()
 
-    def default_settings(self) -> BeaconSettings:
-        return BeaconSettings()
-
     def rig(self, settings: BeaconSettings, field: Field) -> Rig:
         from survey.methods.beacon.rig import BeaconRig
 

@@ -26,9 +26,6 @@ class CableMethod(LocatingMethod[CableSettings]):
     # Unmarked readings are a beacon's, unless a survey file or a `method` column says otherwise.
     signatures = (*loop_signatures(), *loop_signatures("buried_cable"))
 
-    def default_settings(self) -> CableSettings:
-        return CableSettings()
-
     def site(self, settings: CableSettings, clock: Clock) -> Site:
         from survey.methods.cable.simulated import site
 

@@ -27,9 +27,6 @@ class Downlink(LocatingMethod[DownlinkSettings]):
     columns = COLUMNS
     signatures = SIGNATURES
 
-    def default_settings(self) -> DownlinkSettings:
-        return DownlinkSettings()
-
     def plan(self, settings: DownlinkSettings) -> Sequence[Step]:
         return placing.plan(settings)
 

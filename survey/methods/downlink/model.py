@@ -61,10 +61,8 @@ class DownlinkModel(BuriedReceiver, TargetModel):
         surface: Surface | None = None,
     ) -> None:
         target, ground, sources = settings.target, settings.ground, emitters.sources(points_m)
-        surface, highest_frequency_hz = (
-            surface or surface_under(sources, ground),
-            max(frequencies_hz),
-        )
+        surface = surface or surface_under(sources, ground)
+        highest_frequency_hz = max(frequencies_hz)
         super().__init__(
             Place(target, ground, surface, footing_m(sources)), Rock(ground, highest_frequency_hz)
         )

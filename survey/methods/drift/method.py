@@ -34,9 +34,6 @@ class Drift(Method[DriftSettings]):
     place_columns = ("distance_m",)
     entry_columns = ("frequency_hz", "magnitude_db")
 
-    def default_settings(self) -> DriftSettings:
-        return DriftSettings(kind=self.name)
-
     def plan(self, settings: DriftSettings) -> Sequence[Step]:
         return plan.plan(settings)
 

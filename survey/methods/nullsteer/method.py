@@ -25,9 +25,6 @@ class Nullsteer(Method[NullsteerSettings]):
     place_columns = PLACE_COLUMNS
     entry_columns = ("frequency_hz", "ratio_low", "ratio_high")
 
-    def default_settings(self) -> NullsteerSettings:
-        return NullsteerSettings()
-
     def plan(self, settings: NullsteerSettings) -> Sequence[Step]:
         return plan_pairs(settings.plan)
 

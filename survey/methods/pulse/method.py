@@ -23,9 +23,6 @@ class Pulse(Method[PulseSettings]):
     signatures = SIGNATURES
     entry_columns = ("axis", "time_s", "dh_dt_a_m_s")
 
-    def default_settings(self) -> PulseSettings:
-        return PulseSettings()
-
     def plan(self, settings: PulseSettings) -> Sequence[Step]:
         from survey.methods.pulse.plan import plan
 
