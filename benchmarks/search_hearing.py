@@ -5,9 +5,12 @@ transmitters' loops are tilted and the rock is layered, which the stated chance 
 half of the searches the mean conductivity is given; in the rest it is not, and is drawn from a
 distribution other than the product's prior. In a third set it is not given, one transmitter has
 been located, and the rock over each of the others is up to twice or half as conductive as its.
+Where that one could not be located, the prior stays in force over mostly conductive rock: those
+searches are printed, but not judged.
 """
 
 import sys
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
@@ -26,7 +29,7 @@ EDGES = (0, 0.1, 0.3, 0.5, 0.7, 0.9, 1.001)
 
 
 def trials(seed: int, has_one_located: bool = False) -> np.ndarray:
-    """Return each transmitter's stated chance, and whether it was heard."""
+    """Return each transmitter's stated chance, whether it was heard, and if the rock was known."""
     rng = np.random.default_rng(seed)
     depth_m, mean_s_m = rng.uniform(80, 300), np.exp(rng.uniform(np.log(0.001), np.log(0.03)))
     moment_am2, frequency_hz = (
@@ -56,20 +59,33 @@ def trials(seed: int, has_one_located: bool = False) -> np.ndarray:
     stated = chance_of_having_heard(settings, silence, np.array([m.position_m[:2] for m in miners]))
     tables = (each.listen(*stations, noise_factors) for each in sites)
     heard = [any(each.is_heard for each in listenings(table, settings)) for table in tables]
-    return np.column_stack([stated, heard])
+    is_known = not settings.ground.conductivity_s_m.is_free
+    return np.column_stack([stated, heard, np.full(len(heard), is_known)])
+
+
+def bands(searches: list[np.ndarray]) -> Iterator[tuple[str, bool]]:
+    stated, heard, _ = np.vstack(searches).T
+    for low, high in pairwise(EDGES):
+        own = (stated >= low) & (stated < high)
+        said, share = 100 * stated[own].mean(), 100 * heard[own].mean()
+        yield f"{said:.0f}% stated, {share:.0f}% of {own.sum()} heard", abs(said - share) <= 10
 
 
 def main() -> int:
     searches = [trials(seed) for seed in SEEDS]
-    verdicts = []
-    fitted = [trials(seed, has_one_located=True) for seed in SEEDS_WITH_ONE_LOCATED]
-    for name, part in (("not given", searches[::2]), ("given", searches[1::2]), ("fitted", fitted)):
-        stated, heard = np.vstack(part).T
-        for low, high in pairwise(EDGES):
-            own = (stated >= low) & (stated < high)
-            said, share = 100 * stated[own].mean(), 100 * heard[own].mean()
-            text = f"conductivity {name}: {said:.0f}% stated, {share:.0f}% of {own.sum()} heard"
-            verdicts.append(report(f"{text} (within 10 points)", abs(said - share) <= 10))
+    with_one = [trials(seed, has_one_located=True) for seed in SEEDS_WITH_ONE_LOCATED]
+    fitted = [each for each in with_one if each[0, 2]]
+    verdicts = [
+        report(f"conductivity {name}: {text} (within 10 points)", is_near)
+        for name, part in (
+            ("not given", searches[::2]),
+            ("given", searches[1::2]),
+            ("fitted", fitted),
+        )
+        for text, is_near in bands(part)
+    ]
+    for text, _ in bands([each for each in with_one if not each[0, 2]]):
+        print(f"     the {len(with_one) - len(fitted)} searches that could fit none: {text}")
     return int(not all(verdicts))
 
 
