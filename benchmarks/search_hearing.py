@@ -5,8 +5,8 @@ transmitters' loops are tilted and the rock is layered, which the stated chance 
 half of the searches the mean conductivity is given; in the rest it is not, and is drawn from a
 distribution other than the product's prior. In a third set it is not given, one transmitter has
 been located, and the rock over each of the others is up to twice or half as conductive as its.
-Where that one could not be located, the prior stays in force over mostly conductive rock: those
-searches are printed, but not judged.
+Where that one could not be located, the prior stays in force over mostly conductive rock. The set
+is judged whole, and its two parts are printed.
 """
 
 import sys
@@ -74,18 +74,19 @@ def bands(searches: list[np.ndarray]) -> Iterator[tuple[str, bool]]:
 def main() -> int:
     searches = [trials(seed) for seed in SEEDS]
     with_one = [trials(seed, has_one_located=True) for seed in SEEDS_WITH_ONE_LOCATED]
-    fitted = [each for each in with_one if each[0, 2]]
     verdicts = [
         report(f"conductivity {name}: {text} (within 10 points)", is_near)
         for name, part in (
             ("not given", searches[::2]),
             ("given", searches[1::2]),
-            ("fitted", fitted),
+            ("fitted if possible", with_one),
         )
         for text, is_near in bands(part)
     ]
-    for text, _ in bands([each for each in with_one if not each[0, 2]]):
-        print(f"     the {len(with_one) - len(fitted)} searches that could fit none: {text}")
+    for name, is_known in (("fitted it", True), ("could not", False)):
+        part = [each for each in with_one if each[0, 2] == is_known]
+        for text, _ in bands(part):
+            print(f"     the {len(part)} searches that {name}: {text}")
     return int(not all(verdicts))
 
 
