@@ -154,7 +154,7 @@ SURVEYS = {
     "beacon-just-seen": lambda: beacon(5, grid_m(), moment_am2=31.0),
     "beacon-just-missed": lambda: beacon(5, grid_m(), moment_am2=28.0),
     "beacon-unlucky-noise": lambda: beacon(3646, grid_m(5), moment_am2=0.0),
-    "beacon-distorted": lambda: beacon(0, grid_m(5), noise_a_m=1e-7, distortion=0.035),
+    "beacon-distorted": lambda: beacon(3, grid_m(5), noise_a_m=1e-7, distortion=0.035),
     "beacon-bent-road": lambda: beacon(3, road_m(8.0), noise_a_m=4e-7, axes="xz"),
     "cable-just-seen": lambda: noisier(demo("cable"), 2, 1.5e-5),
     "cable-just-missed": lambda: noisier(demo("cable"), 2, 1.75e-5),

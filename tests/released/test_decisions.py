@@ -17,13 +17,20 @@ def axes_that_miss(place, truth_m):
 
 
 def test_noise_that_happens_to_resemble_a_beacon_is_not_detected():
-    """The seed is one of the most beacon-like in 12,000: its likelihood-ratio statistic is 28."""
+    """The seed is one of the most beacon-like in 12,000: its likelihood-ratio statistic is 18."""
     result = result_of("beacon-unlucky-noise")
     assert (result["detected"], result["targets"]) == (False, [])
 
 
+def test_a_beacon_under_the_threshold_is_only_a_hint():
+    """Its statistic is about 31, which noise reaches too often to drill on."""
+    result = result_of("beacon-just-missed")
+    assert (result["detected"], result["targets"]) == (False, [])
+    assert "a hint of one" in " ".join(result["warnings"])
+
+
 def test_a_faint_beacon_is_detected():
-    """Its statistic is about 38, so the threshold cannot be raised far either."""
+    """Its statistic is about 37, so the threshold cannot be raised far either."""
     result = result_of("beacon-just-seen")
     assert result["detected"]
     assert len(result["targets"]) == 1
