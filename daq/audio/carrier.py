@@ -112,9 +112,8 @@ def _step(carrier: Carrier, band: Band, hold_duty: bool) -> Floats:
     spectra = (band.spectrum(slope * rotation) for slope in _slopes(carrier, band, hold_duty))
     columns = np.fromiter(spectra, row, count)
     mixture = best_mixture(columns[0], band)
-    parts = columns.view(
-        float
-    )  # Re(conj(a) b) is the dot product of their real and imaginary parts.
+    # Re(conj(a) b) is the dot product of their real and imaginary parts.
+    parts = columns.view(float)
     normal = parts @ parts.T
     normal += np.diag(1e-6 * normal.diagonal() + 1e-12 * normal[0, 0] + 1e-300)
     solved = np.linalg.solve(normal, parts @ mixture.view(float))

@@ -167,9 +167,9 @@ def _is_in_span(notch: Notch, band: Band) -> bool:
 
 def _without_outside_lines(whole: Band) -> Band:
     """Cut mains outside the span, and tones too strong to be sidebands of a beacon inside it."""
-    inside = np.abs(whole.offsets_hz) <= whole.span_hz
-    peak_v2 = np.sum(np.abs(whole.uncut_v[:, inside]) ** 2, axis=0).max()
-    lines = whole.lines(whole.uncut_v, least_v2=3 * peak_v2, spare_hz=whole.span_hz)
+    inside, spectrum_v = np.abs(whole.offsets_hz) <= whole.span_hz, whole.uncut_v
+    peak_v2 = np.sum(np.abs(spectrum_v[:, inside]) ** 2, axis=0).max()
+    lines = whole.lines(spectrum_v, least_v2=3 * peak_v2, spare_hz=whole.span_hz)
     notches = [notch for notch in lines if not (notch.is_mains and _is_in_span(notch, whole))]
     return Band(whole.baseband, notches, whole) if notches else whole
 

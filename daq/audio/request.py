@@ -62,7 +62,7 @@ class ListeningRequest:
     """Called with each piece of the recording."""
     progress: Callable[[Sequence[Tuned], float], None] | None = None
     """Called with the latest look and the seconds listened."""
-    is_cut_short: Callable[[], bool] = bool
+    is_cut_short: Callable[[], bool] = lambda: False
     """Asked once a usual recording is complete. True ends a long listen with what it has heard."""
 
 

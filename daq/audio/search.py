@@ -152,13 +152,15 @@ class Lines:
         apart_hz = rates_hz[:, None] * orders
         bins = self._index(offsets_hz[:, None] + apart_hz)
         combs = self._values[:, bins]
-        energies = _fine_spectrum(self._band.taper**2)[self._index(apart_hz)]
+        if kept is None:
+            energies = _fine_spectrum(self._band.taper**2)[self._index(apart_hz)]
         turns = np.exp(2j * np.pi * np.outer(orders, timings))
         best = (-1.0, 0, 0.0, 0.0)
         for duty in duties:
             matched = duty * np.sinc(orders * duty)[:, None] * turns
-            energy = np.maximum((energies @ matched).real, 0.3 * duty * energies[0, lines].real)
-            if kept is not None:
+            if kept is None:
+                energy = np.maximum((energies @ matched).real, 0.3 * duty * energies[0, lines].real)
+            else:
                 energy = kept[bins] @ np.abs(matched) ** 2 + 1e-3 * duty
             scores = np.zeros(energy.shape)
             for of_one_input in combs:

@@ -151,7 +151,7 @@ class Field:
     """The folder, beside the database, in which to keep each station's recording."""
     place_without_fix: Callable[[Step], Point | None] = lambda step: None
     """Ask the crew where it is when the GNSS receiver has no fix. None means keep trying."""
-    is_cut_short: Callable[[], bool] = bool
+    is_cut_short: Callable[[], bool] = lambda: False
     """Tell, once, that the crew wants a long listen to end now and its reading kept."""
 
 

@@ -49,8 +49,7 @@ def _on_the_ground_a_m(
     conductivity_s_m: float, line: SimulatedPowerLine, step: Step, frequency_hz: float
 ) -> ComplexArray:
     """The wire follows the ground."""
-    azimuth = math.radians(line.azimuth_deg)
-    left = np.array([-math.cos(azimuth), math.sin(azimuth)])
+    left = line_axes(math.radians(line.azimuth_deg))[1, :2]
     across_m = (np.array(step.position_m[:2]) - line.point_m) @ left
     leftward, upward = overhead_line_h(
         across_m, np.zeros(()), line.height_m, conductivity_s_m * frequency_hz
