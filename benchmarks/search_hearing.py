@@ -4,9 +4,9 @@ Each simulated search has listened at some of its stations, each with its own no
 transmitters' loops are tilted and the rock is layered, which the stated chance does not model. In
 half of the searches the mean conductivity is given; in the rest it is not, and is drawn from a
 distribution other than the product's prior. In a third set it is not given, one transmitter has
-been located, and the rock over each of the others is up to twice or half as conductive as its.
-Where that one could not be located, the prior stays in force over mostly conductive rock. The set
-is judged whole, and its two parts are printed.
+been surveyed, and the rock over each of the others is up to twice or half as conductive as its.
+Where that one told nothing of the rock, the prior stays in force. The set is judged whole, and its
+two parts are printed.
 """
 
 import sys
@@ -67,6 +67,8 @@ def bands(searches: list[np.ndarray]) -> Iterator[tuple[str, bool]]:
     stated, heard, _ = np.vstack(searches).T
     for low, high in pairwise(EDGES):
         own = (stated >= low) & (stated < high)
+        if not own.any():
+            continue
         said, share = 100 * stated[own].mean(), 100 * heard[own].mean()
         yield f"{said:.0f}% stated, {share:.0f}% of {own.sum()} heard", abs(said - share) <= 10
 

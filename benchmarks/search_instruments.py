@@ -1,7 +1,8 @@
 """The same check as search_hearing, through emulated instruments, drivers, detector and store.
 
 For each receiver, one silent station gives the stated chance against distance. Beacons are then
-put where that is between 5% and 95%, and each is listened for afresh.
+put where that is between 5% and 95%, each leaning 6° in its own direction, and each is listened for
+afresh. `calibrate` prints how far each detector is from the stated chance, on seeds below 1000.
 """
 
 import sys
@@ -16,7 +17,8 @@ from survey.induction.search.hearing import chance_of_having_heard, listenings
 from tests.support.surveys import run_survey, small_beacon
 from tests.survey.induction.receiver.test_wirings import MINERS_OWN, SEPARATE, SOUND_CARD
 
-FIRST_SEED, TRIALS = 16300, 50
+FIRST_SEED, TRIALS = 17000, 100
+SILENCES = 8
 STORM = {"simulation__sferics_per_s": 5.0, "simulation__mains_a_m": 0.01}
 KEYED = {"transmitter__keying_s": [0.1, 0.9]}
 RECEIVERS = {
@@ -37,6 +39,7 @@ SEARCH = {"outline_m": [[0, 0], [9, 0], [0, 9]], "level_m": -150, "moment_am2": 
 def listen(receiver: dict, seed: int, offset_m: float, moment_am2: float):
     """Return what one station at the origin heard, and the settings of a search."""
     beacon = {"simulation__position_m": [offset_m, 0, -150], "simulation__moment_am2": moment_am2}
+    beacon["simulation__tilt_azimuth_deg"] = float(np.random.default_rng(seed).uniform(0, 360))
     file = small_beacon(**receiver, **SITE, **beacon, simulation__seed=seed)
     with tempfile.TemporaryDirectory() as folder:
         run_survey(file, Path(folder) / "s.sqlite")
@@ -48,7 +51,7 @@ def listen(receiver: dict, seed: int, offset_m: float, moment_am2: float):
 def check(name: str, first_seed: int = FIRST_SEED, trials: int = TRIALS) -> bool:
     receiver, offsets_m = RECEIVERS[name], np.arange(0.0, 1500)
     places_m = np.column_stack([offsets_m, 0 * offsets_m])
-    silences = [listen(receiver, first_seed + trials + n, 0, 0) for n in range(5)]
+    silences = [listen(receiver, first_seed + trials + n, 0, 0) for n in range(SILENCES)]
     chances = np.mean([chance_of_having_heard(s, done, places_m) for done, s in silences], axis=0)
     edge = np.flatnonzero((chances > 0.05) & (chances < 0.95))
     chosen = edge[np.linspace(0, len(edge) - 1, trials).astype(int)]
@@ -62,10 +65,48 @@ def check(name: str, first_seed: int = FIRST_SEED, trials: int = TRIALS) -> bool
     return report(text, abs(said - share) <= 10)
 
 
-def main() -> int:
+def calibrate(name: str) -> None:
+    """A staircase of level beacons 400 m away, fitted by a shift of the stated chance."""
+    receiver, place_m = RECEIVERS[name] | {"simulation__tilt_deg": 0.0}, np.array([[400.0, 0]])
+    silences = [listen(receiver, 900 + n, 0, 0) for n in range(SILENCES)]
+    levels_db = np.arange(-30, 40, 0.1)
+
+    def stated(level_db):
+        moment = {"moment_am2": SEARCH["moment_am2"] * 10 ** (level_db / 20)}
+        return np.mean(
+            [
+                chance_of_having_heard(
+                    s.model_copy(update={"search": s.search.model_copy(update=moment)}),
+                    done,
+                    place_m,
+                )
+                for done, s in silences
+            ]
+        )
+
+    chances = np.clip(
+        np.interp(levels_db, levels_db[::7], [*map(stated, levels_db[::7])]), 1e-3, 0.999
+    )
+    level_db, tried_db, heard = float(levels_db[np.argmax(chances > 0.5)]), [], []
+    for seed in range(TRIALS):
+        done, _ = listen(receiver, seed, 400, SEARCH["moment_am2"] * 10 ** (level_db / 20))
+        tried_db.append(level_db)
+        heard.append(any(each.is_heard for each in done))
+        level_db += -0.7 if heard[-1] else 0.7
+    losses_db = np.arange(-3, 3, 0.05)
+    shifted = np.interp(np.subtract.outer(tried_db, losses_db), levels_db, chances)
+    likelihoods = np.log(np.where(np.array(heard)[:, None], shifted, 1 - shifted)).sum(axis=0)
+    print(f"{name}: {losses_db[likelihoods.argmax()]:+.2f} dB more loss than is allowed for")
+
+
+def main(*arguments: str) -> int:
+    if arguments == ("calibrate",):
+        for name in RECEIVERS:
+            calibrate(name)
+        return 0
     verdicts = [check(name) for name in RECEIVERS]
     return int(not all(verdicts))
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(*sys.argv[1:]))

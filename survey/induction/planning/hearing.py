@@ -21,6 +21,9 @@ from survey.induction.target.settings import LocatingSettings
 
 REFERENCE_FREQUENCY_HZ = 1000.0
 _PASSED_BY_A_LOCK_IN = 0.7  # Of the pulses' energy, by its filter and the gaps between samples.
+# How far the detector falls short of an ideal search, for a steady and a keyed beacon. Calibrated
+# by `python -m benchmarks.search_instruments calibrate`, on seeds that its study does not use.
+_STEADY_LOSS_DB, _KEYED_LOSS_DB = 0.2, 0.6
 _OFFSETS = np.sinh(np.linspace(0, 4.1, 48))  # In depths, to 30.
 
 
@@ -69,6 +72,10 @@ class Sensitivity:
     @property
     def searches(self) -> bool:
         return self.tries > 1
+
+    @property
+    def loss_db(self) -> float:
+        return _KEYED_LOSS_DB if self.duty < 1 else _STEADY_LOSS_DB * self.searches
 
     def listened_shares(self, signal_to_noise: FloatArray) -> FloatArray:
         """Return how much of the time is used by stations that would reach these ratios in it."""
@@ -119,7 +126,7 @@ def chance_of_hearing(
     shares = np.array([len(axes - {"z"}) / 2, 0, "z" in axes])
     offsets_m, depth_m = np.broadcast_arrays(np.asarray(offsets_m, float), depth_m)
     field_a_m = _unit_field_a_m(offsets_m, depth_m, frequency_hz, conductivity_s_m, shares)
-    ratio = moment_am2 * field_a_m / noise_a_m
+    ratio = moment_am2 * field_a_m / noise_a_m * 10 ** (-sensitivity.loss_db / 20)
     return thresholds.detection_probability(ratio, len(axes), sensitivity.tries)
 
 

@@ -65,9 +65,14 @@ class SearchingMethod(LocatingMethod[SearchingT]):
 
     def layout(self, table: Table, settings: SearchingT) -> Layout:
         layout = super().layout(table, settings)
-        if coverage := _coverage(table, settings, Result(self.name, False)):
-            return replace(layout, areas_m={"Search area": coverage.area.outline_m})
-        return layout
+        if not (settings.search and len(table)):
+            return layout
+        from survey.induction.search.area import area_of
+
+        try:
+            return replace(layout, areas_m={"Search area": area_of(settings).outline_m})
+        except InputError:  # The result's warnings say why.
+            return layout
 
     def advise(
         self, table: Table, settings: SearchingT, result: Result, here: Step | None

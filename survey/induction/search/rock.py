@@ -1,4 +1,4 @@
-"""What the located transmitters tell of the rock through which a search listens for others."""
+"""What the transmitters heard tell of the rock through which a search listens for others."""
 
 import math
 
@@ -19,14 +19,16 @@ def with_fitted_rock(settings: SearchingSettings, result: Result) -> SearchingSe
     Each transmitter's fitted ln(conductivity) measures the area's mean with the variance of its
     fit plus that of the rock across the area; the mean has a normal prior. The fits are not used
     beside a fitted rail, which carries the signal past the rock, or a fitted edge in the rock.
+    A fit that is too loose to drill by counts only if it makes the rock more conductive: such rock
+    is the usual reason for a loose fit, and the other error would clear too much.
     """
     ground = settings.ground
     intervals_s_m = [
         interval_s_m
         for target in result.targets
-        if is_drillable(target, result)
-        and (interval_s_m := target.parameters.get("conductivity_s_m_ci95"))
+        if (interval_s_m := target.parameters.get("conductivity_s_m_ci95"))
         and np.isfinite(interval_s_m).all()
+        and (is_drillable(target, result) or math.prod(interval_s_m) > TYPICAL_CONDUCTIVITY_S_M**2)
     ]
     if not (intervals_s_m and ground.conductivity_s_m.is_free) or ground.layers or result.lines_m:
         return settings

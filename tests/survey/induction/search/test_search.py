@@ -192,6 +192,15 @@ def test_a_located_miner_tells_how_far_the_rock_lets_others_be_heard():
     assert with_fitted_rock(settings, result).ground.conductivity_s_m.value > 0.015
 
 
+@pytest.mark.parametrize(("conductivity_s_m", "is_used"), [(0.03, True), (0.002, False)])
+def test_a_loose_fit_can_only_make_the_rock_more_conductive(conductivity_s_m, is_used):
+    _, settings, result = round_a_miner(conductivity_s_m)
+    loose = [replace(each, ci95_m=((400, 600), (400, 600), (-250, -50))) for each in result.targets]
+    fitted = with_fitted_rock(settings, replace(result, targets=loose)).ground.conductivity_s_m
+    assert fitted.is_free != is_used
+    assert fitted.is_free or fitted.value > 0.015
+
+
 def test_once_a_miner_is_placed_the_crew_listens_where_least_has_been_heard():
     table, settings, result = round_a_miner(0.002)
     here = station_step("G03", (450.0, 400.0, 1.0))
