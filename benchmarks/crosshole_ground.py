@@ -12,10 +12,11 @@ import numpy as np
 from benchmarks.crosshole_outcomes import EXACT_HOLES, error_m, is_covered, located
 from benchmarks.measuring import report
 from tests.support.crosshole_ground import ground_site
+from tests.support.crosshole_sites import random_site
 
 FIRST_SEED, COUNT = 5000, 40
 # The estimator was changed after some of the usual seeds of these kinds had been seen.
-FIRST_SEEDS = dict.fromkeys(("wandering", "flooded", "wet-zone"), 6000)
+FIRST_SEEDS = {"wandering": 6000, "flooded": 6000, "wet-zone": 7000}
 FOUND_WITHIN_M = np.array([0.5, 0.3])
 EMPTY_KINDS = ("beds", "rough", "surface")
 
@@ -85,16 +86,19 @@ def backfilled(seeds) -> bool:
 
 def wet_zones(seeds) -> bool:
     sites = [ground_site("wet zone", seed) for seed in seeds]
-    close = astray = cleared = 0
+    close = astray = cleared = named = 0
     for site, result in zip(sites, map(located, sites), strict=True):
         is_close = [np.hypot(*error_m(site, target)) < 1 for target in result["targets"]]
-        is_warned = any("NOT cleared" in warning for warning in result["warnings"])
+        # A fitted wet zone has its own warning, which says nothing against the targets.
+        is_warned = any("does not explain" in warning for warning in result["warnings"])
+        named += any(each["parameters"]["kind"] == "wet zone" for each in result["anomalies"])
         close += any(is_close)
         astray += not all(is_close) and not is_warned
         cleared += is_cleared(result)
     return report(
-        f"wet zone and tunnel: {close} of {len(seeds)} found within 1 m; {astray} with a target "
-        f"further off and no warning, and {cleared} cleared (none of either allowed)",
+        f"wet zone and tunnel: {close} of {len(seeds)} found within 1 m, and the zone named in "
+        f"{named}; {astray} with a target further off and no warning, and {cleared} cleared (none "
+        "of either allowed)",
         not cleared and not astray,
     )
 
@@ -116,6 +120,7 @@ STUDIES = {
 def calibrate(seeds) -> None:
     """With no hole tolerance, since these holes are exact and it would hide the fit's own error."""
     empty = [located(ground_site(k, seed, tunnel=False)) for k in EMPTY_KINDS for seed in seeds]
+    empty += [located(random_site(4 * seed + 3, tunnel=False)) for seed in seeds]  # No phase.
     gains = [result["parameters"]["sections"][0]["log_evidence_gain"] for result in empty]
     print(f"Largest log Bayes factors at {len(gains)} empty sites: {np.sort(gains)[-5:].round(1)}")
     shares = []

@@ -7,13 +7,19 @@ import numpy as np
 
 from survey.methods.crosshole import constants
 from survey.methods.crosshole.backprojection import BackProjection, back_project
-from survey.methods.crosshole.crossings import TunnelCrossing, anomaly_crossings, circle_crossings
-from survey.methods.crosshole.fit.detection import Detection, detect, detect_again, is_poor
+from survey.methods.crosshole.crossings import (
+    TunnelCrossing,
+    anomaly_crossings,
+    circle_crossings,
+    with_weak_evidence,
+)
+from survey.methods.crosshole.fit.detection import detect, detect_again
 from survey.methods.crosshole.fit.panels import Panel
 from survey.methods.crosshole.fit.permittivity_restarts import with_other_rock
 from survey.methods.crosshole.fit.refitting import is_busy, is_doubtful, refit, strain
 from survey.methods.crosshole.fit.sensitivity import Sensitivity, sensitivity
 from survey.methods.crosshole.fit.solver import Fit, Problem
+from survey.methods.crosshole.fit.verdict import Detection, is_poor
 from survey.methods.crosshole.readings import SectionReadings
 from survey.methods.crosshole.settings import CrossholeSettings
 
@@ -70,6 +76,7 @@ def analyse(panel: Panel, settings: CrossholeSettings, *, final: bool = False) -
         if "kind" in crossing.parameters:
             anomalies = [*analysis.anomalies, crossing]
             return replace(analysis, crossings=(), alternatives=(), anomalies=anomalies)
+        (crossing,) = _widened([crossing], analysis.detection)
         others = [each for each in analysis.alternatives if not crossing.holds(each)]
         return replace(analysis, crossings=[crossing], alternatives=others, shape_findings=findings)
     return analysis
@@ -83,7 +90,7 @@ def _without_faulty_phase(detection: Detection, *, is_thorough: bool) -> Detecti
     if is_busy(fit) and not detection.is_clear:
         reversed_problem = Problem(problem.readings.with_phase_reversed(), problem.settings)
         other = detect(reversed_problem, is_thorough=False)
-        is_likelier = detection.log_bayes_factor(other.fit, fit) > constants.DETECTION_THRESHOLD
+        is_likelier = detection.log_bayes_factor(other.fit, fit) > constants.DECISIVE_LOG_ODDS
         is_reversed = is_likelier and other.is_clear and not is_doubtful(other.fit)
     is_noisy = np.median(fit.sd) > constants.POOR_FIT_SD
     if not (is_reversed or is_noisy or strain(fit) > constants.POOR_FIT_SHARE):
@@ -99,9 +106,15 @@ def _owned(panel: Panel, crossings: Sequence[TunnelCrossing]) -> list[TunnelCros
     return [crossing for crossing in crossings if panel.answers_for(crossing.disc.z_m)]
 
 
+def _widened(crossings: Sequence[TunnelCrossing], detection: Detection) -> list[TunnelCrossing]:
+    gain = detection.log_bayes_factor(detection.tunnel)
+    wavelength_m = detection.rock.problem.readings.wavelength_m
+    return [with_weak_evidence(crossing, gain, wavelength_m) for crossing in crossings]
+
+
 def _conclude(panel: Panel, settings: CrossholeSettings, detection: Detection) -> Analysis:
     fit, known = detection.fit, settings.fit
-    crossings = _owned(panel, circle_crossings(fit))
+    crossings = _owned(panel, _widened(circle_crossings(fit), detection))
     alternatives: list[TunnelCrossing] = []
     for other in detection.alternatives if crossings else ():
         for alternative in circle_crossings(other):
@@ -156,9 +169,7 @@ def _followed(earlier: Analysis, panel: Panel, problem: Problem) -> Analysis | N
     fit = refit(problem.continuing(earlier.fit), 0, _FOLLOWING_ROUNDS)
     if fit is None or (is_poor(fit) and not earlier.detection.is_poor_fit):
         return None
-    crossings, anomalies = (
-        _owned(panel, each(fit)) for each in (circle_crossings, anomaly_crossings)
-    )
+    crossings = _owned(panel, _widened(circle_crossings(fit), earlier.detection))
     if len(crossings) != len(earlier.crossings) or not all(
         old.holds(new, _MOVED_SDS) for old, new in zip(earlier.crossings, crossings, strict=True)
     ):
@@ -169,5 +180,5 @@ def _followed(earlier: Analysis, panel: Panel, problem: Problem) -> Analysis | N
         fit=fit,
         back_projection=back_project(problem.readings),
         crossings=crossings,
-        anomalies=anomalies,
+        anomalies=_owned(panel, anomaly_crossings(fit)),
     )

@@ -7,24 +7,34 @@ Each is *derived* from a stated rule, is a *prior*, or is *calibrated* by
 import math
 from typing import NamedTuple
 
-DETECTION_THRESHOLD = 15.0
-"""Calibrated. The log Bayes factor over rock alone at which a body is reported."""
+DETECTION_THRESHOLD = 9.0
+"""Calibrated. The log Bayes factor over rock alone at which a tunnel is reported. It is nearly
+twice the most that a tunnel earned at an empty site."""
+DECISIVE_LOG_ODDS = 15.0
+"""Prior. What any looser explanation must gain: a mild body, a speck, a second body or reversed
+phases. Each can stand in for an error of the model more easily than one whole tunnel can."""
+SPECK_WAVELENGTHS = 0.35
+"""Prior. The radius under which a circle scatters much as a point does."""
+USUAL_RADIUS_WAVELENGTHS = 0.7
+"""Prior. That of a start, since a crew chooses the frequency to suit the tunnel."""
 VOID_LOG_ODDS = math.log(20)
 """Prior. A body is called a tunnel when that is this much likelier than a mild contrast."""
 FIRST_BODY_SHARE = 0.05
 """Prior. A second body must also earn this share of the first one's log Bayes factor."""
 OTHER_FILL_SHARE = 0.04
 """Prior. So must another fill, over air. Part of its gain only stands in for the outline."""
-CLEAR_THRESHOLDS = 3.0
+CLEAR_THRESHOLDS = 5.0
 """Prior. A detection under this many thresholds is called weak, and should be confirmed.
 In ground that the fit does not explain, it is not believed."""
-HINT_SHARE = 0.5
+HINT_SHARE = 0.7
 """Prior. From this share of the threshold, a sign is mentioned and guidance follows it up."""
 FILL_PRIORS = {"air": 0.65, "water": 0.15, "metal": 0.1, "partial": 0.1}
 """Prior. How often each is met, where the survey file states no fill. The last stands for a
 lining of concrete or a part-filled void, with a permittivity between air's and a mild body's."""
 MILD_CONTRAST = (-0.33, 0.5)
 """Prior. The range of a natural body's wavenumber over the rock's, less 1."""
+WETTEST_CONTRAST = 0.65
+"""Prior. The same for a thin wet zone, which may have 2.7 times the rock's permittivity."""
 MILD_LOSS = 0.55
 """Prior. The most attenuation that it adds, in nepers a radian: 3 sds. More would be opaque."""
 STUDENT_DEGREES = 5.0
@@ -90,13 +100,13 @@ POOR_FIT_SHARE = 0.85
 """Prior. Nor does one that needs this share of the largest heterogeneity or nuisance term."""
 POOR_FIT_PATTERN_SD = 0.05
 """Prior. Nor one that leaves a pattern, common to neighbouring readings, of this fraction."""
-SUSPECT_THRESHOLDS = 6.0
+SUSPECT_THRESHOLDS = 10.0
 """Prior. The multiple of the threshold for a body that the holes or the cables could mimic."""
 AT_HOLE_WAVELENGTHS = 0.8
 """Prior. That is one that lies wholly this near an antenna, where a washout or casing may be."""
 LEAKY_SHARE = 0.3
 """Prior. And one that needs this share of the largest leakage, which is also warned of."""
-CLEARANCE_MARGIN = 4.0
+CLEARANCE_MARGIN = 6.5
 """Prior. A size is ruled out where it should earn this multiple of the threshold."""
 
 LEAST_CLEARING_NOISE_SD = 0.02
@@ -104,6 +114,8 @@ LEAST_CLEARING_NOISE_SD = 0.02
 
 LEAST_WIDENING = 1.4
 """Calibrated. The factor on a fit's standard deviations, for what the Laplace estimate omits."""
+WIDENING_EVIDENCE = 22.0
+"""Calibrated. At this log Bayes factor, a tunnel's variances of position are doubled."""
 OUTLINE_ERROR_RADII = (0.1, 0.06, 0.08)
 """Calibrated. How far a circle's along, z and radius are from those of another outline."""
 ONE_EDGE_ERROR_WAVELENGTHS = (1.0, 0.4)

@@ -1,7 +1,7 @@
 """Where a fitted body crosses its section, with intervals that allow for what the fit omits."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,13 +10,15 @@ from models.arrays import FloatArray
 from survey.core.confidence import NORMAL_95, REGION_95
 from survey.core.result import Target
 from survey.methods.crosshole import constants
-from survey.methods.crosshole.fit.bodies import FILL_NAMES, LENS_PREFIX, Disc
+from survey.methods.crosshole.fit.bodies import FILL_NAMES, LENS_PREFIX, Disc, Sheet
 from survey.methods.crosshole.fit.parameters import Values
-from survey.methods.crosshole.fit.refitting import is_unexplained
+from survey.methods.crosshole.fit.refitting import is_edge, is_unexplained
 from survey.methods.crosshole.fit.solver import Fit
 from survey.methods.crosshole.readings import SectionReadings
 from survey.methods.crosshole.sections import Plane
 from survey.methods.crosshole.settings import CrossholeSettings
+
+WET_ZONE = "wet zone"
 
 
 class Estimate(Protocol):
@@ -148,12 +150,29 @@ def completed(covariance_m2: FloatArray, fit: Fit, disc: Disc) -> FloatArray:
     In ground that it barely explains, a fit may have settled on one edge too.
     """
     readings = fit.problem.readings
-    if not len(passing_tilts(readings, disc)) or is_unexplained(fit):
-        omitted_m = np.multiply(constants.ONE_EDGE_ERROR_WAVELENGTHS, readings.wavelength_m)
-        covariance_m2 = covariance_m2 + np.diag((np.diag(covariance_m2) > 0) * omitted_m**2)
+    if not len(passing_tilts(readings, disc)) or is_unexplained(fit) or is_edge(fit):
+        covariance_m2 = _with_one_edge(covariance_m2, readings.wavelength_m)
     widest_m = float(np.median(readings.range_m)) / 2
     shrink = widest_m / np.maximum(np.sqrt(np.diag(covariance_m2)), widest_m)
     return np.asarray(covariance_m2 * np.outer(shrink, shrink))
+
+
+def with_weak_evidence(
+    crossing: TunnelCrossing, log_bayes_factor: float, wavelength_m: float
+) -> TunnelCrossing:
+    """Near the threshold the likelihood has other maxima, which Laplace's method does not see."""
+    gain = max(log_bayes_factor, constants.DETECTION_THRESHOLD)
+    covariance_m2 = crossing.fit_covariance_m2 * (1 + (constants.WIDENING_EVIDENCE / gain) ** 2)
+    is_weak = gain < constants.CLEAR_THRESHOLDS * constants.DETECTION_THRESHOLD
+    if is_weak and crossing.parameters["fill"] in ("water", "metal"):
+        # It may be only the roof or the floor of a void.
+        covariance_m2 = _with_one_edge(covariance_m2, wavelength_m)
+    return replace(crossing, fit_covariance_m2=covariance_m2)
+
+
+def _with_one_edge(covariance_m2: FloatArray, wavelength_m: float) -> FloatArray:
+    omitted_m = np.multiply(constants.ONE_EDGE_ERROR_WAVELENGTHS, wavelength_m)
+    return np.asarray(covariance_m2 + np.diag((np.diag(covariance_m2) > 0) * omitted_m**2))
 
 
 def _crossing(
@@ -191,16 +210,21 @@ def anomaly_crossings(fit: Fit) -> list[TunnelCrossing]:
     """Return the body of mild contrast, if the fit has one."""
     if (lens := fit.hypothesis.lens) is None:
         return []
-    long_m, short_m = lens.semi_axes_m(fit.values)
+    if isinstance(lens, Sheet):
+        along_m = fit.problem.readings.antennas_m[:, 0]
+        seen = lens.between(fit.values, along_m.min(), along_m.max())
+        fit = replace(fit, state=replace(fit.state, values=seen))
+    (long_m, short_m), dip_rad = lens.semi_axes_m(fit.values), fit.values["lens_dip_rad"]
     others = {
-        "kind": "mild contrast",
+        "kind": WET_ZONE if isinstance(lens, Sheet) else "mild contrast",
         "width_m": 2 * long_m,
         "height_m": 2 * short_m,
-        "dip_deg": float(np.degrees(fit.values["lens_dip_rad"])),
+        "dip_deg": float(np.degrees(dip_rad)),
         "relative_permittivity": fit.values["relative_permittivity"]
         * (1 + fit.values["lens_contrast"]) ** 2,
     }
-    error_m = constants.ANOMALY_ERROR_SEMI_AXES * np.array([long_m, short_m, short_m])
+    rise_m = np.hypot(long_m * np.sin(dip_rad), short_m)
+    error_m = constants.ANOMALY_ERROR_SEMI_AXES * np.array([long_m, rise_m, short_m])
     return [_crossing(fit, LENS_PREFIX, error_m, lens.outline_m(fit.values), others)]
 
 

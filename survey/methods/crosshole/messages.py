@@ -8,7 +8,7 @@ from models.arrays import IntArray
 from survey.methods.crosshole import constants
 from survey.methods.crosshole.alignment import AlignedTunnel
 from survey.methods.crosshole.analysis import Analysis
-from survey.methods.crosshole.crossings import TunnelCrossing, passing_tilts
+from survey.methods.crosshole.crossings import WET_ZONE, TunnelCrossing, passing_tilts
 from survey.methods.crosshole.fit import panels
 from survey.methods.crosshole.fit.bodies import Fill, sought_fills
 from survey.methods.crosshole.fit.media import STEEPEST_SLOPE
@@ -209,6 +209,13 @@ def warnings(analysis: Analysis) -> Iterator[str]:
 def _anomaly_warning(analysis: Analysis, anomaly: TunnelCrossing) -> str:
     detection, sizes = analysis.detection, anomaly.parameters
     width, height = (_length(sizes[name], analysis) for name in ("width_m", "height_m"))
+    if sizes["kind"] == WET_ZONE:
+        return (
+            f"A thin, wet zone about {height} thick {'rises' if sizes['dip_deg'] > 0 else 'falls'} "
+            f"{abs(sizes['dip_deg']):.0f}° along the section for {width}. Its middle is "
+            f"{_place(anomaly.disc[:2], analysis)}. It may be a fault, and it can hide a tunnel, "
+            "so the rest of the ground is NOT cleared."
+        )
     lead = -detection.void_log_odds
     is_open = detection.tunnel and not analysis.crossings and lead < constants.VOID_LOG_ODDS
     return (
@@ -321,7 +328,12 @@ def findings(analysis: Analysis) -> Iterator[str]:
 def detection_limit(limits: Sensitivity) -> tuple[float, tuple[float, float]] | None:
     """Return a radius that would have shown over most of the best-covered ground, and its z."""
     sizes_m = np.unique(limits.radius_m[np.isfinite(limits.radius_m)]).tolist()
-    reaches = [(size_m, z_m) for size_m in sizes_m if (z_m := limits.covered_m(size_m))]
+    # A range that is no taller than the tunnel rules nothing out.
+    reaches = [
+        (size_m, z_m)
+        for size_m in sizes_m
+        if (z_m := limits.covered_m(size_m)) and np.ptp(z_m) > 2 * size_m
+    ]
     longest_m = max((np.ptp(z_m) for _, z_m in reaches), default=0)
     return next((reach for reach in reaches if np.ptp(reach[1]) >= 0.6 * longest_m), None)
 

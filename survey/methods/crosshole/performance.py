@@ -28,6 +28,9 @@ _FORECAST_STEP_WAVELENGTHS = 0.3
 # What the fit leaves unexplained: a floor, and a multiple of the ground's mean square phase.
 _LEAST_MISFIT = 0.015
 _MISFIT_PER_RAD2 = 0.02
+# The error along and in depth: a multiple of the posterior sd, and what ground that varies the
+# phase by a radian adds. Calibrated on four plans as in `crosshole_plan`, with seeds 200 to 223.
+_ERROR_OVER_SD, _BENDING_WAVELENGTHS = np.array([1.0, 0.8]), np.array([0.12, 0.03])
 # The fit never believes that a process is quite absent.
 _LEAST_VARIANCE = 0.05
 # The sd of the wavenumber, as a fraction, that a water table adds to the beds'.
@@ -229,9 +232,11 @@ class PerformanceForecast:
     def error_m(self, along_m: float, z_m: float) -> FloatArray:
         """Return the root mean square error along the section and in depth, or NaN in a hole."""
         try:
-            return self.forecast.sd_m(Disc(along_m, z_m, self.settings.design.radius_m))
+            sd_m = self.forecast.sd_m(Disc(along_m, z_m, self.settings.design.radius_m))
         except ModelError:
             return np.full(2, np.nan)
+        bending_m = self.problem.readings.wavelength_m * self.phase_rad**1.5 * _BENDING_WAVELENGTHS
+        return np.asarray(np.hypot(_ERROR_OVER_SD * sd_m, bending_m))
 
     @cached_property
     def middle_m(self) -> FloatArray:

@@ -1,10 +1,11 @@
 """What a section may hold besides rock: tunnels of each fill, and a body of mild contrast."""
 
+import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy import special
@@ -14,7 +15,12 @@ from models.media import wavenumber_per_m
 from models.scattering.circle import METAL, CircularTunnel, Polarization
 from models.scattering.matrix import both_signs
 from survey.inversion.model import FitParameter
-from survey.methods.crosshole.constants import FILL_PRIORS, MILD_CONTRAST, MILD_LOSS
+from survey.methods.crosshole.constants import (
+    FILL_PRIORS,
+    MILD_CONTRAST,
+    MILD_LOSS,
+    WETTEST_CONTRAST,
+)
 from survey.methods.crosshole.fit.parameters import Values, stated
 from survey.methods.crosshole.readings import SectionReadings
 from survey.methods.crosshole.settings import CrossholeSettings
@@ -176,18 +182,22 @@ class Lens:
 
     polarization: Polarization
     parameters: Sequence[FitParameter]
+    unit_outline: ClassVar[ComplexArray] = np.exp(1j * np.linspace(0, 2 * np.pi, 49))
+    form: ClassVar = (
+        FitParameter("lens_log_aspect", 0.5, 0.6, 0.9, -0.7, 4.5),
+        FitParameter("lens_dip_rad", 0.2, 0.0, 0.5, -1.3, 1.3),
+        FitParameter("lens_contrast", 0.08, 0.0, math.inf, *MILD_CONTRAST),
+    )
 
     @classmethod
-    def sought(cls, readings: SectionReadings, settings: CrossholeSettings) -> "Lens":
+    def sought(cls, readings: SectionReadings, settings: CrossholeSettings) -> Self:
         along, z, radius = _place_parameters(readings, LENS_PREFIX)
         loss = float(np.mean(-readings.wavenumbers_per_m.imag / readings.wavenumbers_per_m.real))
         parameters = [
             along,
             z,
             replace(radius, low=0.2 * readings.wavelength_m),
-            FitParameter("lens_log_aspect", 0.5, 0.6, 0.9, -0.7, 4.5),
-            FitParameter("lens_dip_rad", 0.2, 0.0, 0.5, -1.3, 1.3),
-            FitParameter("lens_contrast", 0.08, 0.0, math.inf, *MILD_CONTRAST),
+            *cls.form,
             FitParameter("lens_loss", 0.08, 0.0, MILD_LOSS / 3, -loss, MILD_LOSS),
         ]
         return cls(settings.polarization, parameters)
@@ -202,6 +212,24 @@ class Lens:
         stretch = math.exp(values["lens_log_aspect"] / 2)
         return values["lens_radius_m"] * stretch, values["lens_radius_m"] / stretch
 
+    def values_between(
+        self, first_m: complex, last_m: complex, thickness_m: float, contrast: complex
+    ) -> dict[str, float]:
+        """The ends are given as along + i z."""
+        middle_m, (length_m, dip_rad) = (first_m + last_m) / 2, cmath.polar(last_m - first_m)
+        radius_m = math.sqrt(length_m * thickness_m) / 2
+        return self.values_at(Disc(middle_m.real, middle_m.imag, radius_m)) | {
+            "lens_log_aspect": math.log(length_m / thickness_m),
+            "lens_dip_rad": math.atan(math.tan(dip_rad)),
+            "lens_contrast": contrast.real,
+            "lens_loss": -contrast.imag,
+        }
+
+    def local_m(self, values: Values, points_m: ComplexArray) -> ComplexArray:
+        """Return points, given as along + i z, on the body's own axes."""
+        away_m = points_m - complex(*self.disc(values)[:2])
+        return np.asarray(away_m * np.exp(-1j * values["lens_dip_rad"]))
+
     def contrast(self, values: Values) -> complex:
         """Water raises both permittivity and loss, so a dry body can add little loss."""
         contrast, loss = values["lens_contrast"], values["lens_loss"]
@@ -210,8 +238,7 @@ class Lens:
 
     def share(self, values: Values, points_m: ComplexArray, blur_m: float) -> FloatArray:
         """Return how much of the ground round each point, as along + i z, it fills."""
-        local = (points_m - complex(*self.disc(values)[:2])) * np.exp(-1j * values["lens_dip_rad"])
-        long_m, short_m = self.semi_axes_m(values)
+        local, (long_m, short_m) = self.local_m(values, points_m), self.semi_axes_m(values)
         first, second = local.real / long_m, local.imag / short_m
         reach = np.sqrt(first**2 + second**2) + 1e-9
         slope = np.sqrt((first / long_m) ** 2 + (second / short_m) ** 2) / reach + 1e-9
@@ -219,8 +246,8 @@ class Lens:
         return np.asarray((np.tanh(near) + np.tanh(far)) / 2)
 
     def outline_m(self, values: Values) -> FloatArray:
-        angle, (long_m, short_m) = np.linspace(0, 2 * np.pi, 49), self.semi_axes_m(values)
-        ring = long_m * np.cos(angle) + 1j * short_m * np.sin(angle)
+        long_m, short_m = self.semi_axes_m(values)
+        ring = long_m * self.unit_outline.real + 1j * short_m * self.unit_outline.imag
         ring = ring * np.exp(1j * values["lens_dip_rad"]) + complex(*self.disc(values)[:2])
         return np.column_stack([ring.real, ring.imag])
 
@@ -228,6 +255,35 @@ class Lens:
         fill = k + k.real * self.contrast(values)
         fill = complex(fill.real, min(fill.imag, 0))
         return circle_matrix(values["lens_radius_m"], k, fill, self.polarization)
+
+
+@dataclass(frozen=True)
+class Sheet(Lens):
+    """A wet zone: of even thickness, with square ends. Its radius is that of the ellipse in it."""
+
+    unit_outline: ClassVar[ComplexArray] = np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j, 1 + 1j])
+    form: ClassVar = (
+        FitParameter("lens_log_aspect", 0.3, 3.0, 0.8, 1.0, 5.0),
+        FitParameter("lens_dip_rad", 0.1, 0.0, 0.7, -1.3, 1.3),
+        FitParameter("lens_contrast", 0.08, 0.0, math.inf, 0.0, WETTEST_CONTRAST),
+    )
+
+    def share(self, values: Values, points_m: ComplexArray, blur_m: float) -> FloatArray:
+        local, halves_m = self.local_m(values, points_m), self.semi_axes_m(values)
+        lengthwise, across = (
+            np.tanh((half_m + away_m) / blur_m) + np.tanh((half_m - away_m) / blur_m)
+            for half_m, away_m in zip(halves_m, (local.real, local.imag), strict=True)
+        )
+        return np.asarray(lengthwise * across / 4)
+
+    def between(self, values: Values, low_m: float, high_m: float) -> dict[str, float]:
+        """Return the part between two distances along the section, since no more is seen."""
+        (long_m, short_m), middle_m = self.semi_axes_m(values), complex(*self.disc(values)[:2])
+        heading = cmath.exp(1j * values["lens_dip_rad"])
+        limits_m = (np.array([low_m, high_m]) - middle_m.real) / heading.real
+        first_m, last_m = middle_m + heading * np.clip(limits_m, -long_m, long_m)
+        seen = self.values_between(first_m, last_m, 2 * short_m, self.contrast(values))
+        return {**values, **seen}
 
 
 @dataclass(frozen=True)

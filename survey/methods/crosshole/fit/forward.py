@@ -18,6 +18,7 @@ from survey.methods.crosshole.fit.bodies import (
     Fill,
     Hypothesis,
     Lens,
+    Sheet,
     Tunnel,
     spot_waves,
 )
@@ -105,8 +106,8 @@ class ForwardModel:
     def tunnel(self, fill: Fill, index: int = 0) -> Tunnel:
         return Tunnel.sought(PREFIXES[index], fill, self.readings, self.settings)
 
-    def lens(self) -> Lens:
-        return Lens.sought(self.readings, self.settings)
+    def lens(self, *, is_sheet: bool = False) -> Lens:
+        return (Sheet if is_sheet else Lens).sought(self.readings, self.settings)
 
     def parameters(self, hypothesis: Hypothesis) -> list[FitParameter]:
         return self.rock + hypothesis.parameters

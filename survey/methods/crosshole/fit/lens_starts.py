@@ -1,19 +1,15 @@
 """The starts from which a body of mild contrast is fitted."""
 
-import cmath
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 
-from models.errors import ModelError
 from survey.methods.crosshole.fit.bodies import Disc, Fill, Hypothesis
 from survey.methods.crosshole.fit.refitting import best, held, is_doubtful, refit
 from survey.methods.crosshole.fit.search import WORTH_A_FIT, Candidate
-from survey.methods.crosshole.fit.solver import Fit, gauss_newton
+from survey.methods.crosshole.fit.solver import Fit
 
 # The contrast and loss of a damp body, a wet one and a dry one.
 _MATERIALS = [
@@ -22,9 +18,6 @@ _MATERIALS = [
 ]
 _LONGEST_WAVELENGTHS = 5
 _OUTSTANDING_SDS = 4.3
-_SHEET_SEMI_AXES = np.array([4.5, 0.25])  # In wavelengths.
-_SHEET_DIPS_RAD = (-0.75, -0.42, 0.42, 0.75)
-_CALM = {"beds": 0.1, "water table": 0.1, "heterogeneity": 0.4, "coupling": 0.25}
 
 
 def lens_trials(
@@ -64,23 +57,6 @@ def in_place_of_last_tunnel(fit: Fit) -> list[Fit]:
     place = lens.values_at(disc._replace(radius_m=1.2 * disc.radius_m))
     starts = [fit.supposing(hypothesis, place | material) for material in _MATERIALS]
     return [trial for start in starts if (trial := refit(start, 0, 2, learn=False))]
-
-
-def sheet_trial(tunnel: Fit) -> Fit | None:
-    """Return a rough fit of a thin, wet, dipping zone whose tip may have passed for this tunnel."""
-    problem, (disc,) = tunnel.problem, tunnel.discs
-    if problem.ground is None or not problem.readings.has_phase.any():
-        return None
-    lens, (long_m, short_m) = problem.lens(), problem.readings.wavelength_m * _SHEET_SEMI_AXES
-    form = {"lens_log_aspect": math.log(long_m / short_m), "lens_contrast": 0.35, "lens_loss": 0.1}
-    ground, trials = problem.start({"dip": 0.0}, held(problem, _CALM)), []
-    for dip_rad, side in product(_SHEET_DIPS_RAD, (-1, 1)):
-        middle = complex(*disc[:2]) + side * 0.8 * long_m * cmath.exp(1j * dip_rad)
-        place = lens.values_at(Disc(middle.real, middle.imag, math.sqrt(long_m * short_m)))
-        start = ground.supposing(Hypothesis((), lens), place | form | {"lens_dip_rad": dip_rad})
-        with suppress(ModelError):
-            trials.append(gauss_newton(start, 2, steps=True, learn=False))
-    return refit(best(*trials), 3, 4) if trials else None
 
 
 def _filter_forms(ground: Fit, tunnel: Fit | None, mild: Candidate) -> Iterator[dict[str, float]]:

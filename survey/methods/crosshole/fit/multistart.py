@@ -2,18 +2,29 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
+from models.arrays import ComplexArray
 from survey.methods.crosshole.constants import (
     DETECTION_THRESHOLD,
     HINT_SHARE,
     LEAKAGE,
     LEAKAGE_LOG_ODDS,
+    USUAL_RADIUS_WAVELENGTHS,
 )
 from survey.methods.crosshole.fit.bodies import Disc, Fill, Hypothesis, sought_fills, tried_fills
-from survey.methods.crosshole.fit.lens_starts import lens_trials, sheet_trial
-from survey.methods.crosshole.fit.refitting import best, held, is_doubtful, is_rough, refit
+from survey.methods.crosshole.fit.lens_starts import lens_trials
+from survey.methods.crosshole.fit.refitting import (
+    best,
+    held,
+    is_busy,
+    is_doubtful,
+    is_rough,
+    is_small,
+    refit,
+)
 from survey.methods.crosshole.fit.search import LEAST_SCORE, WORTH_A_FIT, Candidate, alike, search
 from survey.methods.crosshole.fit.solver import (
     Fit,
@@ -29,7 +40,6 @@ _UNFINISHED_CORRELATION = 1.15
 _PROMISING_SHARE = 0.45
 _DIPS = (0.0, -0.13, 0.13)
 _STEEP_DIPS = (-0.3, 0.3, -0.47, 0.47, -0.7, 0.7)
-_SMALL_WAVELENGTHS, _SMOOTH_OUTLINE_SHARE = 0.6, 0.3
 _PARALLEL_RAD = 0.05
 # A fit is carried on while it may come this near the leader, in log evidence.
 _NEAR = 20.0
@@ -123,7 +133,9 @@ class MultiStart:
         seed = self._continuation.seed(_DIPS, 1)
         seed = seed if seed.problem is self.problem else self.problem.continuing(seed)
         self.ground = refit(seed, 2, 1, learn=False) or self.ground
-        self.rock = best(self.rock, refit(self.ground, 0, 3, to_beat=self.rock.log_evidence))
+        # Rock alone needs a fresh start only while one view leaves its dip open, or if it strains.
+        if self._is_parallel or is_busy(self.rock):
+            self.rock = best(self.rock, refit(self.ground, 0, 3, to_beat=self.rock.log_evidence))
         found = search(Linearisation(self.ground), self._fills[:1], 1)
         for c in found:
             if isinstance(c.fill, Fill) and c.score > LEAST_SCORE:
@@ -142,6 +154,15 @@ class MultiStart:
     @property
     def _lead(self) -> float:
         return max((fit.log_evidence for fit in self.tunnels), default=-np.inf)
+
+    @property
+    def _courses(self) -> ComplexArray:
+        readings = self.problem.readings
+        return np.asarray((readings.receiver_m - readings.source_m) @ np.array([1, 1j]))
+
+    @property
+    def _is_parallel(self) -> bool:
+        return bool(np.ptp(np.angle(self._courses / self._courses[0])) <= _PARALLEL_RAD)
 
     def _with_tunnel(self, ground: Fit, disc: Disc, fill: Fill) -> Fit:
         tunnel = self.problem.tunnel(fill)
@@ -163,27 +184,38 @@ class MultiStart:
 
     def look_in_uniform_rock(self) -> None:
         """With no phase to hold it, fitted ground can absorb a whole tunnel before the search."""
-        uniform = with_gains(self.problem.start(None, held(self.problem, _SMOOTH_VARIANCES)))
         noise_sd = np.full(len(self.problem.readings), _UNFITTED_NOISE_SD)
-        linear = Linearisation(replace(uniform, noise_sd=noise_sd), is_robust=False)
+        linear = Linearisation(replace(self._uniform, noise_sd=noise_sd), is_robust=False)
         found = search(linear, self._fills, CANDIDATES)
         self._mild = next((c for c in found if not isinstance(c.fill, Fill)), None)
         starts = [
-            self._with_tunnel(uniform, candidate.disc, candidate.fill)
+            self._with_tunnel(self._uniform, candidate.disc, candidate.fill)
             for candidate in found
             if isinstance(candidate.fill, Fill) and candidate.score > _LEAST_UNFITTED_SCORE
         ]
         self._finish([refit(start, 0, 5) for start in starts])
+
+    def restart_in_uniform_rock(self) -> None:
+        """Magnitudes hold a fit so loosely that it keeps whatever ground its first steps drew."""
+        radius_m = USUAL_RADIUS_WAVELENGTHS * self.problem.readings.wavelength_m
+        for fit in sorted(self.tunnels, key=lambda fit: -fit.log_evidence)[:CANDIDATES]:
+            if self._lead > self.rock.log_evidence + 2 * _NEAR:
+                return
+            disc = fit.discs[0]._replace(radius_m=radius_m)
+            start = self._with_tunnel(self._uniform, disc, self._fills[0])
+            to_beat = max(self._lead, self.rock.log_evidence)
+            self.tunnels += filter(None, [refit(start, 0, 12, to_beat=to_beat - _NEAR / 4)])
+
+    @cached_property
+    def _uniform(self) -> Fit:
+        return with_gains(self.problem.start(None, held(self.problem, _SMOOTH_VARIANCES)))
 
     def look_again(self) -> None:
         """Search in the ground fitted round the best tunnel, which so has not absorbed it."""
         top = best(*self.tunnels)
         (disc,), (tunnel,) = top.discs, top.hypothesis.tunnels
         wavelength_m = self.problem.readings.wavelength_m
-        is_plain = (
-            tunnel.fill == self._fills[0] and disc.radius_m > _SMALL_WAVELENGTHS * wavelength_m
-        )
-        if is_plain and not is_rough(top):
+        if tunnel.fill == self._fills[0] and not is_small(top) and not is_rough(top):
             return
         bare = top.supposing(Hypothesis())
         linear = Linearisation(replace(bare, noise_sd=2 * top.sd), is_robust=False)
@@ -238,10 +270,9 @@ class MultiStart:
 
     def mirror_image(self, rounds: int = 8) -> None:
         """Rays that are all parallel cannot tell which hole a tunnel is nearer."""
-        readings = self.problem.readings
-        course = (readings.receiver_m - readings.source_m) @ np.array([1, 1j])
-        if (top := self.tunnel) is None or np.ptp(np.angle(course / course[0])) > _PARALLEL_RAD:
+        if (top := self.tunnel) is None or not self._is_parallel:
             return
+        readings, course = self.problem.readings, self._courses
         disc, middle = top.discs[0], readings.middle_m.mean(axis=0) @ np.array([1, 1j])
         heading = course[0] / abs(course[0])
         place = middle - heading * np.conj((complex(*disc[:2]) - middle) / heading)
@@ -264,7 +295,7 @@ class MultiStart:
         top, fills = best(*self.tunnels), tried_fills(self.problem.settings)
         (along_m, z_m, radius_m), fill = top.discs[0], top.hypothesis.tunnels[0].fill
         forms = []
-        if radius_m < _SMALL_WAVELENGTHS * self.problem.readings.wavelength_m or is_doubtful(top):
+        if is_small(top) or is_doubtful(top):
             larger = fills[:2] if is_rough(top) or fill != fills[0] else []
             forms = [(side * 0.8, 1.6, each) for each in larger for side in (-1, 1)]
         elif fill.name in ("water", "metal"):  # The roof or floor of a void can pass for either.
@@ -302,18 +333,6 @@ class MultiStart:
         self.rock = best(self.rock, loosened(self.rock))
         self.tunnels += filter(None, [self.tunnel and loosened(self.tunnel)])
         self.lens = self.lens and best(self.lens, loosened(self.lens))
-
-    def fit_sheet(self) -> None:
-        """Try a wet zone in place of a tunnel that is not a plain one."""
-        if (top := self.tunnel) is None or top is not best(self.rock, top, self.lens):
-            return
-        (disc,), (tunnel,) = top.discs, top.hypothesis.tunnels
-        is_small = disc.radius_m < _SMALL_WAVELENGTHS * self.problem.readings.wavelength_m
-        is_smooth = top.share_of_largest("outline") < _SMOOTH_OUTLINE_SHARE
-        is_odd = is_small or (tunnel.fill.name in ("water", "metal") and not is_smooth)
-        if is_odd and (trial := sheet_trial(top)):
-            sheet = refit(trial, 0, 14, to_beat=top.log_evidence - _NEAR)
-            self.lens = best(self.lens, trial, sheet)
 
     def fit_lens(self, rounds: int = 14) -> None:
         """Fit a mild body from the likeliest of its starts."""

@@ -9,14 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from survey.methods.crosshole import constants
-from survey.methods.crosshole.fit.detection import Detection, detect
+from survey.methods.crosshole.fit.detection import detect
 from survey.methods.crosshole.fit.parameters import rock_wavenumbers
 from survey.methods.crosshole.fit.refitting import best, is_doubtful, is_rough
 from survey.methods.crosshole.fit.solver import Fit, Problem
+from survey.methods.crosshole.fit.verdict import Detection
 
 # Each search copes with a permittivity that is a quarter out, so these join up with the stated one.
 _FACTORS = (0.7, 1.4)
-_LEAST_SIGN = 0.25
+_LEAST_SIGN = 0.4
 # The solver's error in rock that is this far from the stated one biases a fit, but no verdict.
 _REFINED_FROM = 0.09
 
@@ -58,7 +59,7 @@ def _factors(detection: Detection) -> tuple[float, ...]:
     is_clear = is_clear and not is_rough(fit)
     if not problem.readings.has_phase.any() and not is_clear:
         return _FACTORS
-    is_settled = is_clear and detection.void_log_odds > 3 * constants.DETECTION_THRESHOLD
+    is_settled = is_clear and detection.void_log_odds > 3 * constants.DECISIVE_LOG_ODDS
     most = _REFINED_FROM if is_settled else constants.PERMITTIVITY_AGREES
     return (factor,) if abs(factor - 1) > most else ()
 

@@ -14,6 +14,7 @@ from survey.methods.crosshole.fit.solver import Fit, Problem, gauss_newton
 _DOUBTFUL_STRAIN, _DOUBTFUL_CORRELATION, _DOUBTFUL_COUPLING = 0.68, 1.5, 0.42
 _BUSY_SHARE = 0.7
 _ROUGH_OUTLINE_SHARE = 0.8
+_SMALL_WAVELENGTHS = 0.6
 
 
 def best(*fits: Fit | None) -> Fit:
@@ -53,6 +54,17 @@ def is_busy(fit: Fit) -> bool:
 def is_rough(fit: Fit) -> bool:
     """Tell whether a circle needs so much error of outline that it may be the wrong one."""
     return fit.share_of_largest("outline") > _ROUGH_OUTLINE_SHARE
+
+
+def is_small(fit: Fit) -> bool:
+    """Tell whether a circle is small enough to be only an edge of something else."""
+    smallest_m = min(disc.radius_m for disc in fit.discs)
+    return smallest_m < _SMALL_WAVELENGTHS * fit.problem.readings.wavelength_m
+
+
+def is_edge(fit: Fit) -> bool:
+    """Tell whether a circle is small and rough, as one on the roof or floor of a void is."""
+    return is_rough(fit) and is_small(fit)
 
 
 def refit(

@@ -43,7 +43,9 @@ class Problem(ForwardModel):
         """Return the start that a fit of other readings of the same ground gives for these."""
         known = fit.state.hypothesis
         tunnels = tuple(self.tunnel(each.fill, index) for index, each in enumerate(known.tunnels))
-        hypothesis = Hypothesis(tunnels, known.lens and self.lens())
+        hypothesis = Hypothesis(
+            tunnels, known.lens and known.lens.sought(self.readings, self.settings)
+        )
         weights = self.layout(hypothesis).continuing(fit.problem.layout(known), fit.state.weights)
         state = State(hypothesis, started(self.parameters(hypothesis), fit.values), weights)
         return Fit(self, state, fit.variances, fit.freedom)

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from survey.methods.crosshole.method import METHOD
+from tests.support.crosshole_ground import ground_site
 from tests.support.crosshole_sites import SMALL_SITE as SITE
+from tests.support.crosshole_sites import random_site
 from tests.support.rough_rock import Lens, Rock, Void
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -86,3 +88,43 @@ def test_crossing_wet_zones_leave_the_ground_not_cleared_and_no_sure_target():
     assert "NOT cleared" in result.headline
     for target in result.targets:
         assert all(low < at < high for at, (low, high) in zip(TRUTH_M, target.ci95_m, strict=True))
+
+
+def test_a_wet_zone_from_hole_to_hole_is_fitted_beside_the_tunnel_and_does_not_move_it():
+    site = with_lens(SITE, Lens(7.0, -19.0, 80.0, 0.8, 25.0, 23.0, 0.02, taper=0.01))
+    result = METHOD.locate(*site.survey())
+    (target,), (zone,) = result.targets, result.anomalies
+    assert target.position_m == pytest.approx(TRUTH_M, abs=0.3)
+    assert zone.parameters["kind"] == "wet zone"
+    assert zone.parameters["dip_deg"] == pytest.approx(25, abs=3)
+    assert zone.position_m == pytest.approx((7, 0, -19), abs=0.5)
+    assert any("wet zone" in each and "NOT cleared" in each for each in result.warnings)
+
+
+@pytest.mark.parametrize("dip_deg", [-42.0, 30.0])
+def test_the_tips_of_a_wet_zone_are_not_small_tunnels(dip_deg):
+    zone = Lens(7.0, -20.5, 9.0, 0.8, dip_deg, 26.0, 0.018, taper=0.01)
+    result = METHOD.locate(*with_lens(replace(SITE, voids=(), noise=0.015), zone).survey())
+    (anomaly,) = result.anomalies
+    assert not result.targets and "NOT cleared" in result.headline
+    assert anomaly.parameters["dip_deg"] == pytest.approx(dip_deg, abs=4)
+    assert anomaly.parameters["width_m"] == pytest.approx(9, abs=1.5)
+
+
+def test_the_tip_of_a_wet_zone_is_not_a_second_tunnel():
+    result = METHOD.locate(*ground_site("wet zone", 6020).survey())
+    (target,), (zone,) = result.targets, result.anomalies
+    assert target.position_m == pytest.approx((4.52, 0, -26.72), abs=0.4)
+    assert zone.parameters["dip_deg"] == pytest.approx(-37, abs=3)
+
+
+def test_an_opaque_circle_that_is_barely_detected_may_be_a_roof():
+    site = ground_site("beds", 5011)
+    (target,), (void,) = METHOD.locate(*site.survey()).targets, site.voids
+    assert target.ci95_m[2][0] < void.z_m < target.ci95_m[2][1]
+
+
+def test_magnitudes_that_would_show_a_tunnel_at_one_depth_only_clear_nothing():
+    result = METHOD.locate(*random_site(351).survey())
+    assert result.targets or "NOT cleared" in result.headline
+    assert "seen_z_m" not in result.parameters["sections"][0]
