@@ -16,7 +16,7 @@ from tests.support.crosshole_sites import random_site
 
 FIRST_SEED, COUNT = 5000, 40
 # The estimator was changed after some of the usual seeds of these kinds had been seen.
-FIRST_SEEDS = {"wandering": 6000, "flooded": 6000, "wet-zone": 7000}
+FIRST_SEEDS = {"wandering": 6000, "flooded": 6000, "wet-zone": 8000}
 FOUND_WITHIN_M = np.array([0.5, 0.3])
 EMPTY_KINDS = ("beds", "rough", "surface")
 

@@ -120,6 +120,9 @@ OUTLINE_ERROR_RADII = (0.1, 0.06, 0.08)
 """Calibrated. How far a circle's along, z and radius are from those of another outline."""
 ONE_EDGE_ERROR_WAVELENGTHS = (1.0, 0.4)
 """Prior. The error along and in z of a tunnel that no view passes."""
+WET_WALL_WAVELENGTHS, WET_WALL_ERROR_SHARE = 0.7, 0.5
+"""Prior. A wet zone this near a tunnel's wall adds this share of that error, since the tunnel's
+T-matrix is for uniform rock."""
 ANOMALY_ERROR_SEMI_AXES = 0.3
 """Prior. How far the middle of a natural body is from that of the ellipse that fits it."""
 ROCK_WIDENING = 2.0

@@ -144,6 +144,16 @@ def passing_tilts(readings: SectionReadings, disc: Disc) -> FloatArray:
     return np.asarray(np.arcsin(course[nearest, 1] * np.sign(course[nearest, 0])))
 
 
+def touches_wet_zone(fit: Fit, disc: Disc) -> bool:
+    sheet = fit.hypothesis.lens
+    reach_m = disc.radius_m + constants.WET_WALL_WAVELENGTHS * fit.problem.readings.wavelength_m
+    return (
+        isinstance(sheet, Sheet)
+        and bool(fit.discs)
+        and sheet.distance_m(fit.values, disc) < reach_m
+    )
+
+
 def completed(covariance_m2: FloatArray, fit: Fit, disc: Disc) -> FloatArray:
     """Allow for a body that is seen on one edge, and keep to about the section's size.
 
@@ -152,6 +162,9 @@ def completed(covariance_m2: FloatArray, fit: Fit, disc: Disc) -> FloatArray:
     readings = fit.problem.readings
     if not len(passing_tilts(readings, disc)) or is_unexplained(fit) or is_edge(fit):
         covariance_m2 = _with_one_edge(covariance_m2, readings.wavelength_m)
+    elif touches_wet_zone(fit, disc):
+        share = constants.WET_WALL_ERROR_SHARE
+        covariance_m2 = _with_one_edge(covariance_m2, share * readings.wavelength_m)
     widest_m = float(np.median(readings.range_m)) / 2
     shrink = widest_m / np.maximum(np.sqrt(np.diag(covariance_m2)), widest_m)
     return np.asarray(covariance_m2 * np.outer(shrink, shrink))

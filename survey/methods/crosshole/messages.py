@@ -8,7 +8,12 @@ from models.arrays import IntArray
 from survey.methods.crosshole import constants
 from survey.methods.crosshole.alignment import AlignedTunnel
 from survey.methods.crosshole.analysis import Analysis
-from survey.methods.crosshole.crossings import WET_ZONE, TunnelCrossing, passing_tilts
+from survey.methods.crosshole.crossings import (
+    WET_ZONE,
+    TunnelCrossing,
+    passing_tilts,
+    touches_wet_zone,
+)
 from survey.methods.crosshole.fit import panels
 from survey.methods.crosshole.fit.bodies import Fill, sought_fills
 from survey.methods.crosshole.fit.media import STEEPEST_SLOPE
@@ -202,6 +207,11 @@ def warnings(analysis: Analysis) -> Iterator[str]:
         )
     for crossing in analysis.crossings:
         yield from _coverage_warnings(analysis, crossing)
+        if touches_wet_zone(analysis.fit, crossing.disc):
+            yield (
+                "The wet zone meets the tunnel, which the fit does not explain exactly, so the "
+                "intervals are wider. Confirm the place at a lower frequency before drilling."
+            )
     if analysis.crossings:
         yield from _constant_warnings(analysis)
 

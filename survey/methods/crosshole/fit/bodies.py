@@ -276,6 +276,11 @@ class Sheet(Lens):
         )
         return np.asarray(lengthwise * across / 4)
 
+    def distance_m(self, values: Values, disc: Disc) -> float:
+        """Return about how far a circle's centre is outside it."""
+        local_m = self.local_m(values, np.array(complex(*disc[:2])))
+        return float(np.max(np.abs([local_m.real, local_m.imag]) - self.semi_axes_m(values)))
+
     def between(self, values: Values, low_m: float, high_m: float) -> dict[str, float]:
         """Return the part between two distances along the section, since no more is seen."""
         (long_m, short_m), middle_m = self.semi_axes_m(values), complex(*self.disc(values)[:2])

@@ -131,6 +131,10 @@ def _wet_zone_fits(detection: Detection, to_beat: float) -> tuple[Fit | None, Fi
 
 def _displaces(detection: Detection, pair: Fit, leader: Fit) -> bool:
     """Tell whether a tunnel and a wet zone explain the readings better than what led before."""
+    # Together they can stand in for strong beds, so they must earn a clear detection.
+    clear = constants.CLEAR_THRESHOLDS * DETECTION_THRESHOLD
+    if detection.log_bayes_factor(pair) < clear:
+        return False
     if len(leader.hypothesis.bodies) < 2:
         return _share_earned(detection, pair, leader) > 1
     needed = detection.void_log_odds_needed if len(leader.discs) > 1 else 0
@@ -231,8 +235,6 @@ def _is_distinct(fit: Fit, disc: Disc, body: Tunnel | Lens) -> bool:
     if not isinstance(body, Sheet):
         other = body.disc(fit.values)
         return math.dist(disc[:2], other[:2]) > _APART * (disc.radius_m + other.radius_m)
-    local_m = body.local_m(fit.values, np.array(complex(*disc[:2])))
-    beyond_m = np.abs([local_m.real, local_m.imag]) - body.semi_axes_m(fit.values)
     wavelength_m = fit.problem.readings.wavelength_m
-    is_near = beyond_m.max() < _EDGE_REACH_WAVELENGTHS * wavelength_m
+    is_near = body.distance_m(fit.values, disc) < _EDGE_REACH_WAVELENGTHS * wavelength_m
     return not is_near or disc.radius_m > constants.SPECK_WAVELENGTHS * wavelength_m

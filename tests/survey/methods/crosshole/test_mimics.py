@@ -118,6 +118,18 @@ def test_the_tip_of_a_wet_zone_is_not_a_second_tunnel():
     assert zone.parameters["dip_deg"] == pytest.approx(-37, abs=3)
 
 
+def test_a_tunnel_that_a_steep_wet_zone_meets_stays_inside_its_intervals():
+    site = ground_site("wet zone", 7005)
+    result = METHOD.locate(*site.survey(fit={"refine_shape": True}))
+    (target,), (void,) = result.targets, site.voids
+    assert target.ci95_m[0][0] < void.along_m < target.ci95_m[0][1]
+    assert any("meets the tunnel" in warning for warning in result.warnings)
+
+
+def test_strong_beds_are_not_taken_for_a_weak_tunnel_beside_a_wet_zone():
+    assert not METHOD.locate(*ground_site("beds", 5008, tunnel=False).survey()).targets
+
+
 def test_an_opaque_circle_that_is_barely_detected_may_be_a_roof():
     site = ground_site("beds", 5011)
     (target,), (void,) = METHOD.locate(*site.survey()).targets, site.voids
