@@ -500,8 +500,9 @@ class Wavefield:
         scale = -1j * solver.wavenumber_per_m.real * solver.grid.slab_m / self.direct[readings]
         (sent, scattered), (heard, echoed) = self._fields
         sources, receivers = self.source_of_reading[readings], self.receiver_of_reading[readings]
-        kernel = sent.take(sources, axis=0)
-        kernel *= heard.take(receivers, axis=0)
+        kernel = np.empty((len(sources), *sent.shape[1:]), np.complex64)
+        for row, source, receiver in zip(kernel, sources.tolist(), receivers.tolist(), strict=True):
+            np.multiply(sent[source], heard[receiver], out=row)  # Quicker than gathering both.
         for slab in scattered:  # The two scattered waves lie on opposite sides, and never meet.
             kernel[:, slab] -= scattered[slab][sources] * echoed[slab][receivers]
         return kernel, scale
