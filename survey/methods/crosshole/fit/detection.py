@@ -33,7 +33,7 @@ def detect(problem: Problem, *, is_thorough: bool = True) -> Detection:
             starts.other_sizes()
             starts.converge(3)
         elif starts.tunnel and is_edge(starts.tunnel):
-            starts.other_sizes()
+            starts.beyond_edge()
     starts.fit_lens()
     if is_thorough:
         starts.with_leakage()

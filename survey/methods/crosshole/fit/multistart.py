@@ -306,6 +306,14 @@ class MultiStart:
         starts = [self._with_tunnel(self.ground, *each) for each in discs]
         self._finish([refit(start, 2, 3, to_beat=self._lead) for start in starts])
 
+    def beyond_edge(self) -> None:
+        """Start above and below a circle on a void's edge, in rock that it has not bent."""
+        along_m, z_m, _ = best(*self.tunnels).discs[0]
+        radius_m = USUAL_RADIUS_WAVELENGTHS * self.problem.readings.wavelength_m
+        discs = [Disc(along_m, z_m + up * radius_m, radius_m) for up in (-1.15, 1.15)]
+        starts = [self._with_tunnel(self._uniform, disc, self._fills[0]) for disc in discs]
+        self._finish([refit(start, 3, 4) for start in starts])
+
     def converge(self, count: int) -> None:
         """Carry on with the best few tunnels, since only finished fits compare fairly."""
         self.tunnels.sort(key=lambda fit: -fit.log_evidence)

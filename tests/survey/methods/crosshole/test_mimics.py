@@ -8,7 +8,7 @@ import pytest
 from survey.methods.crosshole.method import METHOD
 from tests.support.crosshole_ground import ground_site
 from tests.support.crosshole_sites import SMALL_SITE as SITE
-from tests.support.crosshole_sites import random_site
+from tests.support.crosshole_sites import Site, random_site
 from tests.support.rough_rock import Lens, Rock, Void
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -140,3 +140,18 @@ def test_magnitudes_that_would_show_a_tunnel_at_one_depth_only_clear_nothing():
     result = METHOD.locate(*random_site(351).survey())
     assert result.targets or "NOT cleared" in result.headline
     assert "seen_z_m" not in result.parameters["sections"][0]
+
+
+def test_a_live_fit_with_too_low_a_permittivity_does_not_stay_on_the_roof_of_a_large_tunnel():
+    layout = {
+        "offsets_m": (-9.0, -5.4, -1.8, 1.8, 5.4, 9.0),
+        "top_m": 16.5,
+        "step_m": 0.3,
+        "count": 56,
+    }
+    rock, void = Rock(12, 0.005, 0.03, 0.03, seed=43), Void("round", 9.9, -24.75, 2.4, 2.4)
+    site = Site(rock, (void,), 19.8, frequencies_hz=(55e6,), noise=0.0022, **layout)
+    table, settings = site.survey()
+    assert settings.ground.relative_permittivity < 11
+    (target,) = METHOD.update(table, settings, None).targets
+    assert target.position_m == pytest.approx((9.9, 0, -24.75), abs=0.3)
