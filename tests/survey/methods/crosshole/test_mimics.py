@@ -149,7 +149,7 @@ def test_a_live_fit_with_too_low_a_permittivity_does_not_stay_on_the_roof_of_a_l
         "step_m": 0.3,
         "count": 56,
     }
-    rock, void = Rock(12, 0.005, 0.03, 0.03, seed=43), Void("round", 9.9, -24.75, 2.4, 2.4)
+    rock, void = Rock(11.5, 0.006, 0.03, 0.03, seed=43), Void("round", 9.9, -24.75, 2.4, 2.4)
     site = Site(rock, (void,), 19.8, frequencies_hz=(55e6,), noise=0.0022, **layout)
     table, settings = site.survey()
     assert settings.ground.relative_permittivity < 11
