@@ -29,8 +29,8 @@ _FORECAST_STEP_WAVELENGTHS = 0.3
 _LEAST_MISFIT = 0.015
 _MISFIT_PER_RAD2 = 0.02
 # The error along and in depth: a multiple of the posterior sd, and what ground that varies the
-# phase by a radian adds. Calibrated on four plans as in `crosshole_plan`, with seeds 200 to 223.
-_ERROR_OVER_SD, _BENDING_WAVELENGTHS = np.array([1.0, 0.8]), np.array([0.12, 0.03])
+# phase by a radian adds. Calibrated on four plans as in `crosshole_plan`, with seeds 200 to 271.
+_ERROR_OVER_SD, _BENDING_WAVELENGTHS = np.array([1.0, 0.8]), np.array([0.1, 0.03])
 # The fit never believes that a process is quite absent.
 _LEAST_VARIANCE = 0.05
 # The sd of the wavenumber, as a fraction, that a water table adds to the beds'.
