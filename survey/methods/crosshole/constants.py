@@ -33,10 +33,10 @@ FILL_PRIORS = {"air": 0.65, "water": 0.15, "metal": 0.1, "partial": 0.1}
 lining of concrete or a part-filled void, with a permittivity between air's and a mild body's."""
 MILD_CONTRAST = (-0.33, 0.5)
 """Prior. The range of a natural body's wavenumber over the rock's, less 1."""
-WETTEST_CONTRAST = 0.65
-"""Prior. The same for a thin wet zone, which may have 2.7 times the rock's permittivity."""
 MILD_LOSS = 0.55
 """Prior. The most attenuation that it adds, in nepers a radian: 3 sds. More would be opaque."""
+WETTEST_CONTRAST = 0.65
+"""Prior. The largest contrast of a thin wet zone: 2.7 times the rock's permittivity."""
 STUDENT_DEGREES = 5.0
 """Prior. Of the Student t likelihood, which down-weights outliers."""
 LEAST_NOISE_SD = 0.01

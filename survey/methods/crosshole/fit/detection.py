@@ -1,6 +1,6 @@
 """Fitting each hypothesis to a section, afresh or from its fit to fewer readings."""
 
-from survey.methods.crosshole.constants import DECISIVE_LOG_ODDS, DETECTION_THRESHOLD, HINT_SHARE
+from survey.methods.crosshole.constants import DECISIVE_LOG_ODDS
 from survey.methods.crosshole.fit.multistart import CANDIDATES, MultiStart
 from survey.methods.crosshole.fit.refitting import is_busy, is_doubtful, is_edge, refit
 from survey.methods.crosshole.fit.search import alike
@@ -44,8 +44,8 @@ def detect(problem: Problem, *, is_thorough: bool = True) -> Detection:
 
 def detect_again(problem: Problem, earlier: Detection) -> Detection | None:
     """Weigh the hypotheses anew from their fits to fewer readings; None to search afresh."""
-    is_sign = earlier.log_bayes_factor(earlier.tunnel) > HINT_SHARE * DETECTION_THRESHOLD
-    known = [earlier.tunnel, *earlier.alternatives[:1]] if earlier.tunnel and is_sign else []
+    tunnel = earlier.tunnel if earlier.has_sign else None
+    known = [tunnel, *earlier.alternatives[:1]] if tunnel else []
     if any(len(fit.hypothesis.bodies) > 1 for fit in known):
         return None
     if (starts := MultiStart.resuming(problem, earlier.rock, known)) is None:

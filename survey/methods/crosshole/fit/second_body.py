@@ -104,8 +104,7 @@ def _is_plain(fit: Fit) -> bool:
 
 def _wet_zone_fits(detection: Detection, to_beat: float) -> tuple[Fit | None, Fit | None]:
     """Return the zone alone, and with a tunnel if that comes near a log evidence."""
-    is_sign = detection.log_bayes_factor(detection.tunnel) > HINT_SHARE * DETECTION_THRESHOLD
-    tunnel = detection.tunnel if is_sign else None
+    tunnel = detection.tunnel if detection.has_sign else None
     if tunnel and _is_plain(tunnel):
         alone, trials = None, [fit_wet_zone(tunnel)]
     elif alone := fit_wet_zone(detection.rock):

@@ -77,10 +77,14 @@ class Detection:
         return all(alike(disc, fit.discs[0], wavelength_m) for fit in self.alternatives)
 
     @property
+    def has_sign(self) -> bool:
+        """Whether the likeliest tunnel is worth following up."""
+        return self.log_bayes_factor(self.tunnel) > HINT_SHARE * DETECTION_THRESHOLD
+
+    @property
     def is_hinted(self) -> bool:
         """Whether a tunnel falls only a little short of a detection."""
-        is_near = self.log_bayes_factor(self.tunnel) > HINT_SHARE * DETECTION_THRESHOLD
-        return is_near and not self.is_tunnel and self.fit is self.rock
+        return self.has_sign and not self.is_tunnel and self.fit is self.rock
 
     @property
     def fit(self) -> Fit:
